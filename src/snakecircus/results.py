@@ -111,7 +111,7 @@ def load_result(folder: str | os.PathLike[str], *, curated: bool = False, suffix
     With `curated`, spikes and labels come from the newest export that was curated in phy, even if a rerun has set it
     aside. `suffix` is the sorting's `data.suffix`. Raises InputError if there is no such result.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     if (folder / MANIFEST).exists():
         return _load_export(folder)
     if is_folder_of_sort(folder) and len(below := {file.parent for file in folder.glob("*/units*.tsv")}) == 1:

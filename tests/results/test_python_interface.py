@@ -98,3 +98,8 @@ def test_the_public_names_exist_and_load_lazily():
     assert all(hasattr(snakecircus, name) for name in snakecircus.__all__)
     assert not hasattr(snakecircus, "load_results")
     subprocess.run([sys.executable, "-c", "import sys, snakecircus; sys.exit('numpy' in sys.modules)"], check=True)
+
+
+def test_a_folder_may_start_at_home(run, monkeypatch):
+    monkeypatch.setenv("HOME", str(run.layout.folder.parent))
+    assert load_result(f"~/{run.layout.folder.name}").source == run.layout.merged_result
