@@ -155,3 +155,7 @@ def test_open_ephys_channels_lie_at_their_own_sites(real_data, tmp_path, chain):
     # Neuropixels 2.0 converts channels in pairs, 16 pairs in 16 turns.
     turns = [int(re.sub(r"\D", "", name)) % 32 // 2 for name in names]
     assert recording.delays_samples.tolist() == [*(turn / 16 for turn in turns), 0]
+
+
+def test_a_run_can_be_named_by_its_header(glx):
+    assert open_recording([glx().with_suffix(".meta")], Data()).n_samples == 15360

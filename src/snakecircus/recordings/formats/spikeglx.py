@@ -33,7 +33,7 @@ def read_spikeglx(path: Path, data: Data) -> list[Segment]:
     files = sample_files(path)
     if not files:
         raise InputError(f"There is no SpikeGLX .ap.bin file at {path}.")
-    names = ", ".join(str(file.relative_to(path)) for file in files[:8])
+    names = ", ".join(str(file.relative_to(path)) if path.is_dir() else file.name for file in files[:8])
     if len(set(map(version_of, files))) > 1:
         raise InputError(f"{path} holds several probes or copies. Give the files of one as the path, among: {names}.")
     segments = [_read_file(file, data) for file in files]
