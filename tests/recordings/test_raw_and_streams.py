@@ -109,6 +109,18 @@ def test_faulty_paths_are_named(tmp_path, paths, stream_mode, message):
         open_recording([tmp_path / path for path in paths], raw(stream_mode=stream_mode))
 
 
+def test_a_glob_never_takes_results_for_parts(tmp_path):
+    write_parts(tmp_path, ["a/a.filtered.dat"])
+    with pytest.raises(InputError, match="Nothing matches"):
+        open_recording([tmp_path / "**" / "*.dat"], raw())
+
+
+def test_a_key_that_the_format_does_not_use_is_named(tmp_path, caplog):
+    np.save(tmp_path / "a.npy", np.ones((100, 4)))
+    assert open_recording([tmp_path / "a.npy"], Data(sampling_rate=20000, data_offset=8, h5_key="x")).n_samples == 100
+    assert [message.split()[0] for message in caplog.messages] == ["data.data_offset", "data.h5_key"]
+
+
 def test_parts_that_differ_in_channels_are_refused(tmp_path):
     np.save(tmp_path / "1.npy", np.ones((100, 4))), np.save(tmp_path / "2.npy", np.ones((100, 5)))
     with pytest.raises(InputError, match=r"2\.npy has 5 channels.*1\.npy starts with 4"):

@@ -21,6 +21,9 @@ from snakecircus.store.filtered import Part
 
 logger = logging.getLogger(__name__)
 
+# The keys of `data` that only some formats use.
+USED_ONLY_BY = {"data_offset": ("raw_binary",), "h5_key": ("hdf5", "nwb", "mcs_h5", "brw", "maxwell")}
+
 
 def open_recording(paths: Sequence[Path | str], data: Data) -> Recording:
     """Reads headers only."""
@@ -38,6 +41,7 @@ def open_recording(paths: Sequence[Path | str], data: Data) -> Recording:
     first = segments[0]
     assert first.rate_hz is not None and first.gain is not None
     _warn_of_contradictions(found[0], first, data)
+    _warn_of_unused_keys(found[0], file_format, data)
     stops = accumulate(lengths.values())
     parts = tuple(Part(name, stop - size, stop) for (name, size), stop in zip(lengths.items(), stops, strict=True))
     if overlap := find_overlap(segments):
@@ -157,3 +161,9 @@ def _warn_of_contradictions(path: Path, segment: Segment, data: Data) -> None:
             logger.warning(f"data.{key} is {typed:g}, but {path} says {value:g}, which is used. Remove the setting.")
     if data.data_dtype not in ("auto", segment.dtype.name):
         logger.warning(f"data.data_dtype is {data.data_dtype}, but {path} says {segment.dtype.name}, which is used.")
+
+
+def _warn_of_unused_keys(path: Path, file_format: str, data: Data) -> None:
+    for key, formats in USED_ONLY_BY.items():
+        if getattr(data, key) and file_format not in formats:
+            logger.warning(f"data.{key} does nothing for {path}, which is read as {file_format}. Remove the setting.")

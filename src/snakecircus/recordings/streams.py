@@ -1,12 +1,12 @@
 """Which files or folders make up a recording, and in what order."""
 
-import glob
 import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from snakecircus.errors import InputError
+from snakecircus.settings.paths import expand, is_glob
 
 logger = logging.getLogger(__name__)
 
@@ -44,14 +44,11 @@ def natural_order(path: Path | str) -> list[int | str]:
 
 
 def _matches(path: Path) -> list[Path]:
-    path = path.expanduser()
-    if path.exists():
-        return [path]
-    if not re.search(r"[*?\[]", str(path)):
-        raise InputError(f"{path} does not exist. Check the recording's path.")
-    if matches := sorted(glob.glob(str(path), recursive=True), key=natural_order):
-        return [Path(match) for match in matches]
-    raise InputError(f"Nothing matches {path}. Check the recording's path.")
+    matches = expand(str(path), Path())
+    if not any(match.exists() for match in matches):
+        fault = f"Nothing matches {path}" if is_glob(str(path), Path()) else f"{path} does not exist"
+        raise InputError(f"{fault}. Check the recording's path.")
+    return matches
 
 
 def _numbered_files(first: Path) -> list[Path]:
