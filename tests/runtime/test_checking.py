@@ -77,6 +77,14 @@ def test_a_recording_that_sorting_would_overwrite():
         check({"path": "a/a.filtered.dat", "data.output_dir": "."})
 
 
+def test_results_of_another_program_are_a_fault(capsys):
+    Path("a").mkdir()
+    Path("a/a.result.hdf5").touch()
+    Path("config.yaml").write_text(f"recordings: {{a: a.dat}}\ndata: {DATA}")
+    assert not check_config(Path("config.yaml"))
+    assert "a.result.hdf5 was not written by snakecircus" in capsys.readouterr().err
+
+
 def test_a_config_is_checked_in_its_folder_and_to_its_end(tmp_path, monkeypatch, capsys):
     config = tmp_path / "config.yaml"
     monkeypatch.chdir(tmp_path.parent)

@@ -21,10 +21,11 @@ from snakecircus.runtime.idle_keys import idle_keys
 from snakecircus.runtime.notices import shown_on_terminal
 from snakecircus.runtime.planning.archives import gone_file
 from snakecircus.runtime.planning.recordings import resolve_batch
+from snakecircus.runtime.planning.stages import SORTING, STAGES
 from snakecircus.settings.config import RecordingSettings, load_config
 from snakecircus.settings.schema import key_name, show
 from snakecircus.settings.sections import Detection
-from snakecircus.store.origins import read_origins
+from snakecircus.store.origins import Origin, read_origins
 from snakecircus.validating.inputs import check_known_cell
 
 logger = logging.getLogger(__name__)
@@ -79,13 +80,30 @@ def check_recording(settings: RecordingSettings) -> Checked:
     return Checked(*size, source_files=files, lines=[line for line in lines if line])
 
 
+def check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Origin]) -> None:
+    """The folder may be the user's own, or hold the results of SpyKING CIRCUS, which have the same names."""
+    layout = settings.layout
+    paths = [layout.nwb] if settings.converting.nwb and not layout.log("nwb").exists() and "nwb" not in stored else []
+    if not ("filtering" in stored or layout.filtered_description.exists() or layout.log("filtering").exists()):
+        paths += [path for stage in (*SORTING, "report") for path in STAGES[stage].outputs(layout)]
+        paths += [] if layout.log("preview").exists() or "preview" in stored else [layout.preview]
+    for path in paths:
+        if path.exists():
+            raise InputError(
+                f"{path} was not written by snakecircus, and sorting would replace it. "
+                "Move it away, or set data.output_dir or data.suffix."
+            )
+
+
 def _check_aloud(settings: RecordingSettings) -> bool:
     print(settings.name, flush=True)
+    stored = read_origins(settings.layout.origins)
     try:
         with shown_on_terminal(settings.name):
             lines = check_recording(settings).lines
+            check_nothing_is_replaced(settings, stored)
     except (InputError, OSError) as fault:
-        if gone := gone_file(settings, read_origins(settings.layout.origins).get("filtering")):
+        if gone := gone_file(settings, stored.get("filtering")):
             print(f"  filtered earlier; its raw file {gone} is gone\n", flush=True)
             return True
         print(f"Error ({settings.name}): {fault}\n", file=sys.stderr, flush=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from snakecircus.errors import InputError
 from snakecircus.probes.files import read_probe
-from snakecircus.runtime.checking import check_recording
+from snakecircus.runtime.checking import check_nothing_is_replaced, check_recording
 from snakecircus.runtime.history.fingerprints import MISSING, UserFiles
 from snakecircus.runtime.history.ledger import Ledger
 from snakecircus.runtime.history.recovery import recover
@@ -21,7 +21,6 @@ from snakecircus.runtime.planning.plan import RAW, Plan
 from snakecircus.runtime.planning.recordings import resolve_batch
 from snakecircus.runtime.planning.resources import Size
 from snakecircus.runtime.planning.sorting import follow_sorting
-from snakecircus.runtime.planning.stages import SORTING, STAGES
 from snakecircus.settings.config import RecordingSettings, path_keys
 from snakecircus.settings.sections import SECTIONS, provenance
 from snakecircus.store.filtered import read_filtered
@@ -90,7 +89,7 @@ def _plan(settings: RecordingSettings, stored: dict[str, Origin]) -> Plan:
         if not (archived := archives.gone_file(settings, stored.get("filtering"))):
             raise
     else:
-        _check_nothing_is_replaced(settings, stored)
+        check_nothing_is_replaced(settings, stored)
         raw = users.of(checked.source_files, sampled=True)
         size = Size(checked.n_channels, checked.n_samples / checked.rate_hz, checked.rate_hz)
         archived = archives.gone_part(raw, stored.get("filtering"))
@@ -113,21 +112,6 @@ def _plan(settings: RecordingSettings, stored: dict[str, Origin]) -> Plan:
     )
     place = place_of(settings.layout)
     return Plan(place, settings.paths, plain, typed, files, users.statuses, size, juxta, sorting, archived)
-
-
-def _check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Origin]) -> None:
-    """The folder may be the user's own, or hold the results of SpyKING CIRCUS, which have the same names."""
-    layout = settings.layout
-    paths = [layout.nwb] if settings.converting.nwb and not layout.log("nwb").exists() and "nwb" not in stored else []
-    if not ("filtering" in stored or layout.filtered_description.exists() or layout.log("filtering").exists()):
-        paths += [path for stage in (*SORTING, "report") for path in STAGES[stage].outputs(layout)]
-        paths += [] if layout.log("preview").exists() or "preview" in stored else [layout.preview]
-    for path in paths:
-        if path.exists():
-            raise InputError(
-                f"{path} was not written by snakecircus, and sorting would replace it. "
-                "Move it away, or set data.output_dir or data.suffix."
-            )
 
 
 def _unlike_the_filtered(plan: Plan) -> set[str]:
