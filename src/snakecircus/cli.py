@@ -17,7 +17,7 @@ from snakecircus.runtime.notices import shown_on_terminal
 from snakecircus.runtime.terminal import quietly
 
 SETS_CORES = re.compile(r"-[cj](\d+|all|unlimited)?|--(cores|jobs|profile|executor)(=.*)?")
-ASKS_FOR_ACCOUNT = re.compile(r"-p|--(verbose|printshellcmds|debug|debug-dag|show-failed-logs|logger(=.*)?)")
+SHOWS_SNAKEMAKE = re.compile(r"-p|--(verbose|printshellcmds|debug|debug-dag|show-failed-logs|logger(=.*)?)")
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -38,7 +38,7 @@ def run(config: Path, options: list[str]) -> None:
     _enter_folder_of(config)
     os.environ[CONFIG_VARIABLE] = os.path.abspath(config.name)
     cores = [] if any(map(SETS_CORES.fullmatch, options)) else ["--cores", "all"]
-    is_verbose = any(map(ASKS_FOR_ACCOUNT.fullmatch, options))
+    is_verbose = any(map(SHOWS_SNAKEMAKE.fullmatch, options))
     if "--verbose" in options:
         options.remove("--verbose")  # a second one reaches Snakemake, and turns its debugging on
     gc.set_threshold(50_000)  # Snakemake's imports leave no garbage to search for
@@ -74,7 +74,7 @@ def import_(params: Path) -> None:
 
 
 def compare_devices(config: Path) -> None:
-    """Fit each sorted recording of CONFIG on the CPU and on the GPU, and compare spikes and speed."""
+    """Fit each recording of CONFIG on the CPU and on the GPU, and compare spikes and speed."""
     _enter_folder_of(config)
 
     from snakecircus.fitting import comparison
@@ -114,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("run", "check", "compare-devices"):
         commands[name].add_argument("config", type=Path, metavar="CONFIG", help="relative paths start at its folder")
     commands["run"].add_argument(
-        "options", nargs=argparse.REMAINDER, help="Snakemake's targets and options; --verbose shows its own account"
+        "options", nargs=argparse.REMAINDER, help="Snakemake's targets and options; --verbose shows its own output"
     )
     commands["init"].add_argument("recordings", type=Path, nargs="*", metavar="RECORDING")
     commands["import"].add_argument("params", type=Path, metavar="FILE.params")

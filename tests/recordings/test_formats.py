@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from snakecircus.errors import InputError
-from snakecircus.recordings.layout import sorted_probe
+from snakecircus.recordings.layout import whole_probe
 from snakecircus.recordings.opening import open_recording, source_files
 from snakecircus.settings.sections import Data
 from snakecircus.signal.parallel import ordered_map
@@ -31,7 +31,7 @@ def test_samples_rate_gain_and_geometry_come_back(build, counts, tmp_path, caplo
     pieces = ordered_map(lambda span: recording.read(*span, electrodes), spans, threads=2)
     for (start, stop), piece in zip(spans, pieces, strict=True):
         np.testing.assert_allclose(piece, counts[start:stop, electrodes], atol=1e-3)
-    probe = sorted_probe(recording, Data())
+    probe = whole_probe(recording, Data())
     assert probe.columns.tolist() == electrodes.tolist()
     assert (probe.positions_um.tolist() if probe.has_geometry else None) == built.positions_um
     assert not caplog.messages

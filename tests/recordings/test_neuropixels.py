@@ -13,7 +13,7 @@ from spikeinterface.extractors.neuropixels_utils import get_neuropixels_sample_s
 
 from snakecircus.errors import InputError
 from snakecircus.recordings.formats.neuropixels import reference_channels
-from snakecircus.recordings.layout import sorted_probe
+from snakecircus.recordings.layout import whole_probe
 from snakecircus.recordings.opening import open_recording
 from snakecircus.settings.sections import Data
 
@@ -67,7 +67,7 @@ def test_unused_sites_are_not_sorted_even_with_a_probe_file(glx, tmp_path, key):
     path = glx(**{key: "(NP1000,1,0,70)(0:27:0:1)(0:59:0:0)(0:11:20:1)"})
     (tmp_path / "a.prb").write_text("channel_groups = {0: {'channels': [0, 1, 2]}}")
     for data in (Data(), Data(mapping=tmp_path / "a.prb")):
-        assert sorted_probe(open_recording([path], data), data).columns.tolist() == [0, 2]
+        assert whole_probe(open_recording([path], data), data).columns.tolist() == [0, 2]
 
 
 def test_an_unknown_probe_type_is_placed_by_its_map(glx):

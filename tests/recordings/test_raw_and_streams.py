@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snakecircus.errors import InputError
-from snakecircus.recordings.layout import sorted_probe
+from snakecircus.recordings.layout import whole_probe, without_channels
 from snakecircus.recordings.opening import open_recording, source_files
 from snakecircus.recordings.recording import Recording, Segment
 from snakecircus.settings.sections import Data
@@ -140,18 +140,19 @@ def test_mapping_and_dead_channels_choose_the_columns(tmp_path, builders, counts
     recording = open_recording([builders["openephys_binary"](tmp_path, counts).path], Data())
     (tmp_path / "a.prb").write_text("channel_groups = {0: {'channels': [1, 2, 3], 'geometry': {1: 0, 2: 20, 3: 40}}}")
     data = Data(mapping=str(tmp_path / "a.prb"))
-    assert sorted_probe(recording, data).columns.tolist() == [1, 2]
+    probe = whole_probe(recording, data)
+    assert probe.columns.tolist() == [1, 2]
     assert "auxiliary channels, left out: [3]" in caplog.text
-    assert sorted_probe(recording, data, {0: [1]}).columns.tolist() == [2]
+    assert without_channels(probe, {0: [1]}, recording.n_columns).columns.tolist() == [2]
     with pytest.raises(InputError, match="dead_channels names channel 4"):
-        sorted_probe(recording, data, [4])
+        without_channels(probe, [4], recording.n_columns)
     with pytest.raises(InputError, match="No channel is left"):
-        sorted_probe(recording, data, [1, 2])
+        without_channels(probe, [1, 2], recording.n_columns)
 
 
 def test_without_geometry_few_channels_are_one_group_and_many_need_a_mapping(tmp_path, caplog):
     np.zeros(16 * 256, "i2").tofile(tmp_path / "a.dat")
-    probe = sorted_probe(open_recording([tmp_path / "a.dat"], raw(nb_channels=16)), raw())
+    probe = whole_probe(open_recording([tmp_path / "a.dat"], raw(nb_channels=16)), raw())
     assert len(probe.near(0, probe.radius_um)) == 16 and "data.mapping" in caplog.text
     with pytest.raises(InputError, match=r"256 channels.*data\.mapping"):
-        sorted_probe(open_recording([tmp_path / "a.dat"], raw(nb_channels=256)), raw())
+        whole_probe(open_recording([tmp_path / "a.dat"], raw(nb_channels=256)), raw())

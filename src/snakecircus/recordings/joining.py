@@ -16,14 +16,14 @@ SAME_WITHIN = 1e-3
 
 def check_alike(path: Path, segments: list[Segment], first_path: Path, first: Segment) -> None:
     for segment in segments:
-        this, that = segment.origin.file or path, first.origin.file or first_path
+        this, that = segment.source.file or path, first.source.file or first_path
         same_rate = math.isclose(segment.rate_hz or 0, first.rate_hz or 0, rel_tol=SAME_WITHIN)
         if segment.n_columns != first.n_columns or not same_rate:
             raise InputError(
                 f"{this} has {segment.n_columns} channels at {segment.rate_hz:g} Hz, but {that} starts with "
                 f"{first.n_columns} at {first.rate_hz:g} Hz. They cannot be sorted as one recording."
             )
-        serials = segment.origin.probe_serial, first.origin.probe_serial
+        serials = segment.source.probe_serial, first.source.probe_serial
         if all(serials) and serials[0] != serials[1]:
             raise InputError(
                 f"{this} and {that} come from different probes (serial numbers {' and '.join(serials)}). "
@@ -40,9 +40,9 @@ def check_alike(path: Path, segments: list[Segment], first_path: Path, first: Se
 
 def find_overlap(segments: Sequence[Segment]) -> str:
     """A sentence about two segments that hold the same stretch of time, if any do."""
-    timed = [segment for segment in segments if segment.origin.clock]
-    for early, late in pairwise(sorted(timed, key=lambda one: (one.origin.clock, one.origin.first_sample))):
-        shared = early.origin.first_sample + early.n_samples - late.origin.first_sample
-        if early.origin.clock == late.origin.clock and shared > 0:
-            return f"{early.origin.file} and {late.origin.file} overlap by {min(shared, late.n_samples):,} samples."
+    timed = [segment for segment in segments if segment.source.clock]
+    for early, late in pairwise(sorted(timed, key=lambda one: (one.source.clock, one.source.first_sample))):
+        shared = early.source.first_sample + early.n_samples - late.source.first_sample
+        if early.source.clock == late.source.clock and shared > 0:
+            return f"{early.source.file} and {late.source.file} overlap by {min(shared, late.n_samples):,} samples."
     return ""

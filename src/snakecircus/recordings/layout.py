@@ -20,10 +20,6 @@ DeadChannels = Iterable[int] | Mapping[object, Iterable[int]]
 MOST_WITHOUT_GEOMETRY = 64
 
 
-def sorted_probe(recording: Recording, data: Data, dead_channels: DeadChannels = ()) -> Probe:
-    return without_channels(whole_probe(recording, data), dead_channels, recording.n_columns)
-
-
 def whole_probe(recording: Recording, data: Data) -> Probe:
     """From `data.mapping`, else from the recording, else all electrodes as one group."""
     probe = read_probe(data.mapping, recording.n_columns) if data.mapping else recording.probe or _one_group(recording)

@@ -12,7 +12,7 @@ from snakecircus.probes.probe import Probe
 from snakecircus.store.filtered import Part
 
 
-class Origin(NamedTuple):
+class Source(NamedTuple):
     """What tells whether two segments can follow each other. Empty where the file does not say."""
 
     file: str = ""
@@ -36,7 +36,7 @@ class Segment:
     auxiliary: tuple[int, ...] = ()  # columns that are no electrodes: sync, accelerometers, analogue inputs
     unused: tuple[int, ...] = ()  # electrodes that the file rules out, such as a reference site
     delays_samples: np.ndarray | None = None  # (columns,) by how much of a sample each is sampled late
-    origin: Origin = field(default_factory=Origin)
+    source: Source = field(default_factory=Source)
 
     def cut(self, first: int, last: int) -> "Segment":
         return replace(self, n_samples=last - first, read=lambda start, stop: self.read(first + start, first + stop))

@@ -28,7 +28,7 @@ def per_job(function: Any) -> Callable:
 
 
 class Engine:
-    """The running Snakemake. From `executes` on, all needs it to have started on its DAG."""
+    """The running Snakemake. `executes` and the members below it work only once it has started on its DAG."""
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow

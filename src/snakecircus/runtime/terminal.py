@@ -1,4 +1,4 @@
-"""What reaches the terminal. `snakecircus run` holds Snakemake's own account back, and says the essentials itself."""
+"""What reaches the terminal. `snakecircus run` hides Snakemake's own output, and says the essentials itself."""
 
 import errno
 import io
@@ -43,7 +43,7 @@ def close_with(summary: str, is_failure: bool) -> None:
         say(summary if quiet else f"\n{summary}\n")
 
 
-def hold_back_account() -> None:
+def hide_snakemake_output() -> None:
     """For a run that ends before its summary, and has said why."""
     if quiet:
         quiet.has_summary = quiet.is_explained = True

@@ -72,7 +72,7 @@ def _recording(entry: Entry, typed: Typed, shared: dict[str, Section], folder: P
         for name, keys in gather_keys(entry.overrides, ("path",)).items():
             own[name] = _section(name, typed.get(name, {}) | keys, folder)
     except InputError as error:
-        fault = f"{entry.origin}: {error}"
+        fault = f"{entry.where}: {error}"
     output_dir = Path(own["data"].output_dir) if own["data"].output_dir else entry.paths[0].parent
     layout = Layout(output_dir / entry.name, entry.name, own["data"].suffix)
     return RecordingSettings(entry.name, entry.paths, layout, **own, fault=fault)

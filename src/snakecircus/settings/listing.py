@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     name: str
     paths: tuple[Path, ...]
     overrides: list[tuple[object, Any]]  # sections and dotted keys, as typed
-    origin: str  # where it was listed, for messages
+    where: str  # where it was listed, for messages
 
 
 def list_recordings(listed: Any, folder: Path) -> list[Entry]:
@@ -31,7 +31,7 @@ def list_recordings(listed: Any, folder: Path) -> list[Entry]:
         # Some file systems ignore letter case, and would give both one folder.
         if (first := entries.setdefault(entry.name.casefold(), entry)) is not entry:
             raise InputError(
-                f"{entry.origin}: the name {entry.name!r} is repeated ({first.paths[0]} and {entry.paths[0]}). "
+                f"{entry.where}: the name {entry.name!r} is repeated ({first.paths[0]} and {entry.paths[0]}). "
                 "Give each recording its own name; to sort several files as one, give them as its path."
             )
         if len(entries) > MAX_RECORDINGS:
@@ -70,19 +70,19 @@ def _unnamed_entries(item: Any, folder: Path) -> Iterator[Entry]:
         yield from (Entry(name_from(path, pattern), (path,), [], "recordings") for path in paths)
 
 
-def _entry(name: str | None, fields: dict[Any, Any], folder: Path, origin: str) -> Entry:
+def _entry(name: str | None, fields: dict[Any, Any], folder: Path, where: str) -> Entry:
     own = {fold_key(key): value for key, value in fields.items() if fold_key(key) in ("name", "path")}
     overrides = [(key, value) for key, value in fields.items() if fold_key(key) not in own]
     if len(own) + len(overrides) < len(fields) or (name is not None and "name" in own):
-        raise InputError(f"{origin}: its name or path is repeated. Keep one.")
+        raise InputError(f"{where}: its name or path is repeated. Keep one.")
     if not own.get("path"):
         found = f" It has {', '.join(str(key)[:40] for key, _ in overrides[:5])}." if overrides else ""
-        raise InputError(f"{origin}: the recording has no `path`.{found}")
+        raise InputError(f"{where}: the recording has no `path`.{found}")
     typed = own["path"] if isinstance(own["path"], list | tuple) else [own["path"]]
-    paths = tuple(path for item in typed for path in expand(_path_text(item, origin), folder))
+    paths = tuple(path for item in typed for path in expand(_path_text(item, where), folder))
     if name is None:
-        name = _path_text(own["name"], origin) if own.get("name") is not None else name_from(paths[0])
-    return Entry(name.strip(), paths, overrides, origin)
+        name = _path_text(own["name"], where) if own.get("name") is not None else name_from(paths[0])
+    return Entry(name.strip(), paths, overrides, where)
 
 
 def _cell_paths(cell: str, folder: Path) -> list[str]:
@@ -92,15 +92,15 @@ def _cell_paths(cell: str, folder: Path) -> list[str]:
     return [cell]
 
 
-def _path_text(item: Any, origin: str) -> str:
+def _path_text(item: Any, where: str) -> str:
     if not isinstance(item, str | int | float | Path) or re.search(r"[\x00-\x1f]|^\s*$", str(item)):
-        raise InputError(f"{origin}: expected a name or a path on one line. Put it in quotes if it has {{ or [.")
+        raise InputError(f"{where}: expected a name or a path on one line. Put it in quotes if it has {{ or [.")
     return str(item).strip()
 
 
 def _check_name(entry: Entry) -> None:
     name = entry.name
     if name in ("", ".", "..") or re.search(r"[\x00-\x1f/\\]", name):
-        raise InputError(f"{entry.origin}: {name[:60]!r} cannot name a folder. Choose a name without slashes.")
+        raise InputError(f"{entry.where}: {name[:60]!r} cannot name a folder. Choose a name without slashes.")
     if len(name.encode(errors="replace")) > MAX_NAME_BYTES:
-        raise InputError(f"{entry.origin[:80]}: the name is longer than the limit of {MAX_NAME_BYTES} bytes.")
+        raise InputError(f"{entry.where[:80]}: the name is longer than the limit of {MAX_NAME_BYTES} bytes.")

@@ -37,7 +37,7 @@ def expand(typed: str, folder: Path) -> list[Path]:
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:
-    """Orders `day2` before `day10`."""
+    """Orders `day2` before `day10`. Unlike `recordings.streams.natural_order`, it puts `day.dat` before `day1.dat`."""
     return [(int(digits or -1), text) for digits, text in re.findall(r"(\d{1,30})|(\D)", name)]
 
 

@@ -57,7 +57,7 @@ def _section_table(section: str) -> str:
     model = SECTIONS[section]
     lines = [f"## {section}", "", model.__doc__ or "", "", "| key | default | takes | meaning |", "|---|---|---|---|"]
     for key, default in model():
-        name = f"**`{key_name(section, key)}`**" if SECTIONS[section].was(key) == NEW else f"`{key_name(section, key)}`"
+        name = f"**`{key_name(section, key)}`**" if model.was(key) == NEW else f"`{key_name(section, key)}`"
         shown = f"`{show(default)}`" if default not in ("", ()) else ""
         lines.append(f"| {name} | {shown} | {allowed_values(section, key)} | {model.model_fields[key].description} |")
     return "\n".join(lines) + "\n"
@@ -67,7 +67,7 @@ def _changed_defaults() -> str:
     lines = ["## Defaults that differ from SpyKING CIRCUS", "", "| key | there | here |", "|---|---|---|"]
     for section, model in SECTIONS.items():
         for key, default in model():
-            if (was := SECTIONS[section].was(key)) not in (SAME, NEW, default):
+            if (was := model.was(key)) not in (SAME, NEW, default):
                 lines.append(f"| `{section}.{key_name(section, key)}` | `{show(was)}` | `{show(default)}` |")
     return "\n".join(lines) + "\n"
 

@@ -1,4 +1,4 @@
-"""The sheet of recordings: a row each, with `name`, `path` and columns like `detection.spike_thresh`."""
+"""The sheet of recordings: a row each, with `name`, `path` and columns like `detection.matched_thresh`."""
 
 import csv
 import difflib
@@ -18,16 +18,8 @@ from snakecircus.textfiles.numbers import GROUPED, decimal_marks, is_number, pla
 from snakecircus.textfiles.reading import read_text
 from snakecircus.textfiles.tables import MAX_HEADING_ROWS, Row, split_rows
 
-SHEET_ENDINGS = (
-    ".tsv",
-    ".csv",
-    ".txt",
-    ".tab",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".ods",
-)  # the last two, to say how to save them
+# The last two cannot be read. They are listed so that the message can say how to save them.
+SHEET_ENDINGS = (".tsv", ".csv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
 MAX_COLUMNS = 1000
 NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 # How alike, by difflib, a column must be to a key to count as a slip for it.

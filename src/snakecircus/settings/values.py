@@ -50,7 +50,7 @@ def count(value: Any) -> Any:
 
 def flag(value: Any) -> Any:
     text = str(value).strip().lower() if isinstance(value, str | int | float) else value
-    return True if text in tuple(YES) else False if text in tuple(NO) else text
+    return text in YES if isinstance(text, str) and text in YES | NO else text
 
 
 def text(value: Any) -> Any:
@@ -148,7 +148,6 @@ Suffix = Annotated[str, Field(pattern=r"^[^\x00-\x1f/\\]*$"), BeforeValidator(te
 ReaderName = Annotated[str, BeforeValidator(reader_name)]
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
-Number = Annotated[Finite, AsNumber]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), AsNumber]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), AsNumber]
 Fraction = Annotated[float, Field(ge=0, le=1), AsNumber]

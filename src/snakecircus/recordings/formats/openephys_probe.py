@@ -16,7 +16,7 @@ import numpy as np
 from snakecircus.errors import InputError
 from snakecircus.recordings.formats.neuropixels import catalogued, catalogued_delays, reference_channels
 from snakecircus.recordings.geometry import probe_at
-from snakecircus.recordings.recording import Origin, Segment
+from snakecircus.recordings.recording import Segment, Source
 
 PROBE_TAG = re.compile(rb"<NP_PROBE|<NEUROPIXELSV")
 
@@ -67,7 +67,7 @@ def _placed(segment: Segment, probe: Any, entries: list[dict[str, Any]], structu
         probe=probe_at(sites.contact_positions, str(structure), shanks, columns),
         unused=tuple(columns[np.isin(channels, reference_channels(part_number))].tolist()),
         delays_samples=delays,
-        origin=Origin(str(structure), probe.serial_number or ""),
+        source=Source(str(structure), probe.serial_number or ""),
     )
 
 

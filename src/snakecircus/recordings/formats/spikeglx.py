@@ -15,7 +15,7 @@ from snakecircus.recordings.formats.compressed import int16_samples
 from snakecircus.recordings.formats.neuropixels import catalogued, catalogued_delays, delays_from, reference_channels
 from snakecircus.recordings.geometry import probe_at
 from snakecircus.recordings.joining import find_overlap
-from snakecircus.recordings.recording import Origin, Segment
+from snakecircus.recordings.recording import Segment, Source
 from snakecircus.settings.sections import Data
 
 logger = logging.getLogger(__name__)
@@ -84,7 +84,7 @@ def _read_file(path: Path, data: Data) -> Segment:
             delays_samples=None if delays is None else np.pad(delays[channels], rest),
         )
     auxiliary = tuple(range(n_electrodes, segment.n_columns))
-    return replace(segment, auxiliary=auxiliary, unused=_unused(meta, channels), origin=_origin(path, meta))
+    return replace(segment, auxiliary=auxiliary, unused=_unused(meta, channels), source=_source(path, meta))
 
 
 def _part_number(meta: Meta) -> str:
@@ -163,10 +163,10 @@ def _probe(meta_path: Path, meta: Meta, channels: np.ndarray) -> Probe:
     return probe_at(np.column_stack([x + shanks * shank_pitch_um, y]), str(meta_path), shanks.astype(int))
 
 
-def _origin(path: Path, meta: Meta) -> Origin:
+def _source(path: Path, meta: Meta) -> Source:
     """Only within a gate is it certain that `firstSample` went on counting."""
     serial = meta.get("imDatPrb_sn") or meta.get("imProbeSN", "")
     if (name := NAME.fullmatch(path.stem)) and "firstSample" in meta:
         clock = f"{name['gate']} {meta.get('fileCreateTime', '')[:10]} {serial}"
-        return Origin(str(path), serial, clock, int(meta["firstSample"]))
-    return Origin(str(path), serial)
+        return Source(str(path), serial, clock, int(meta["firstSample"]))
+    return Source(str(path), serial)

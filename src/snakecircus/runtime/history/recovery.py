@@ -16,7 +16,7 @@ from snakecircus.runtime.planning.stages import SET_APART, STAGES
 from snakecircus.store.exports import MANIFEST
 from snakecircus.store.files import known_fields, read_stamp
 from snakecircus.store.filtered import read_filtered
-from snakecircus.store.jobs import read_jobs
+from snakecircus.store.jobs import JobRecord, read_jobs
 from snakecircus.store.origins import Origin
 
 Settings = dict[str, dict[str, Any]]
@@ -107,7 +107,7 @@ def _first_inputs(ledger: Ledger, stage: str) -> dict[str, str]:
     return inputs
 
 
-def _jobs(logs: Path) -> list:
+def _jobs(logs: Path) -> list[JobRecord]:
     try:
         return read_jobs(logs)
     except (OSError, ValueError):

@@ -22,7 +22,7 @@ def gone_file(settings: RecordingSettings, made: Origin | None) -> Path | None:
     is_same = made and made.paths == [str(path) for path in settings.paths]
     read = [Path(path) for path in made.files.get(RAW, ())] if made and is_same else []
     missing = [path for path in settings.paths if not os.path.exists(path)]
-    # A missing file of another name is a slip of the pen, or another recording.
+    # A missing file of another name is a typing error, or another recording.
     known = [part.name.partition(" segment ")[0] for part in read_filtered(settings.layout.filtered).parts]
     known = [piece for name in (*known, *(made.paths if made else ())) for piece in Path(name).parts]
     if not all(any(name == path.name or fnmatchcase(name, path.name) for name in known) for path in missing):

@@ -31,7 +31,7 @@ class Plan:
     place: Place
     paths: tuple[Path, ...]
     settings: dict[str, dict[str, Any]]
-    typed: list[str]  # as in Origin, like the next two
+    typed: list[str]  # this, `files` and `statuses` are described in store.origins.Origin
     files: dict[str, dict[str, str]]
     statuses: dict[str, str]
     size: Size

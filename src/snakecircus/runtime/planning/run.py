@@ -59,7 +59,7 @@ class Run:
             if self.engine.executes:
                 self._record_checks()
                 self._write_indexes(outcomes_of(self.batch, {}, self.started))
-            terminal.hold_back_account()
+            terminal.hide_snakemake_output()
             sys.exit(1)
         if any(target.endswith(("benchmarking", ".benchmark.json")) for target in self.engine.targets):
             self._benchmark_all()
