@@ -9,6 +9,8 @@ from snakecircus.runtime.history.fingerprints import digest
 
 # These run the jobs and cannot change a result. What the settings do to one is tracked by their values.
 _UNTRACKED = ("errors", "runtime", "settings")
+# The exception: jobs find a recording's parts with it.
+_TRACKED = ["settings", "paths"]
 
 _MENTION = re.compile(r"snakecircus((?:\.\w+)*)(?: import (\([^)]*\)|.*))?")
 
@@ -36,7 +38,7 @@ def _used_by(file: Path) -> set[Path]:
         module = dotted.split(".")[1:]
         is_package = PACKAGE.joinpath(*module).is_dir()
         for parts in [[*module, name] for name in re.findall(r"\w+", names)] if names and is_package else [module]:
-            if parts and parts[0] not in _UNTRACKED:
+            if parts and (parts[0] not in _UNTRACKED or parts == _TRACKED):
                 used.update(_files_of(*parts))
     return used
 
