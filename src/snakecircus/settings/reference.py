@@ -12,8 +12,8 @@ INTRODUCTION = """\
 
 # Settings
 
-`config.yaml` has the key `recordings` (see [batches](batches.md)) and the sections below. The sections and keys are
-those of SpyKING CIRCUS; **bold** keys are additions. Leave out any key to get its default.
+To change a setting, type it under its section in `config.yaml`. Leave out any key to get its default. The sections and
+keys are those of SpyKING CIRCUS, and **bold** keys are additions. [Batches](batches.md) explains the key `recordings`.
 
 ```yaml
 recordings:
@@ -28,7 +28,7 @@ filtering:
 ```
 
 `snakecircus check config.yaml` prints what it understood, and names each fault.
-[config.schema.json](../config/config.schema.json) gives an editor completion.
+[config.schema.json](../config/config.schema.json) lets an editor complete the keys.
 It knows only the spellings in the tables.
 
 ## Typing values

@@ -25,8 +25,8 @@ HEADER = """\
 EXAMPLES = """\
   # mouse1: data/mouse1.dat
   # mouse2:
-  #   path: [day1.dat, day2.dat]    # a list or a glob is sorted as one recording
-  #   detection: {spike_thresh: 5}  # any section can be overridden for one recording
+  #   path: [day1.dat, day2.dat]      # a list or a glob is sorted as one recording
+  #   detection: {matched_thresh: 5}  # any section can be overridden for one recording
 """
 # Raw binary needs these, so they stand ready to be filled in.
 TO_FILL_IN = ("sampling_rate", "data_dtype", "nb_channels", "mapping")

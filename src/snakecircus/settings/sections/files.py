@@ -15,20 +15,26 @@ class Data(Section):
         "auto",
         "`raw_binary`, `mcs_raw_binary`, `numpy`, `mda`, `hdf5`, `kwd`, `nwb`, `openephys`, `spikeglx`, `rhd` or "
         "`intan`, `neuralynx`, `blackrock`, `plexon`, `brw`, `maxwell`, `mcs_h5`, `mtscomp`, `spikeinterface` or "
-        "`zarr`, any other reader of neo's, or your own reader class. `auto` guesses from the file where that "
-        "is certain.",
+        "`zarr`, any other reader of neo's, or your own reader class. `auto` tells the format from the file's name "
+        "and header.",
     )
     sampling_rate: v.PositiveOrAuto = setting("auto", "Samples a second, in Hz. `auto` reads the file's header.")
     data_dtype: v.SampleTypeOrAuto = setting("auto", "Type of one sample. `auto` reads the file's header.")
-    nb_channels: v.CountOrAuto = setting("auto", "Channels in the file, sorted or not. `auto` reads its header.")
-    data_offset: v.Index = setting(0, "Bytes of header before the first sample.")
-    dtype_offset: v.NumberOrAuto = setting("auto", "The count that stands for 0 V. `auto` centres unsigned data.")
+    nb_channels: v.CountOrAuto = setting(
+        "auto",
+        "Channels in the file, sorted or not. `auto` reads its header, or for raw binary the probe file's "
+        "`total_nb_channels`.",
+    )
+    data_offset: v.Index = setting(0, "For raw binary: bytes of header before the first sample.")
+    dtype_offset: v.NumberOrAuto = setting(
+        "auto", "The count that stands for 0 V. `auto` reads the header, else takes 0, or mid-range for unsigned data."
+    )
     gain: v.PositiveOrAuto = setting("auto", "µV per count. `auto` reads the file's header, else takes 1.")
-    h5_key: v.Text = setting("", "Name of the dataset that holds the samples in an HDF5 file.")
+    h5_key: v.Text = setting("", "Which dataset, series, stream or well to sort, if an HDF5 or NWB file has several.")
     stream_mode: Annotated[Literal["none", "multi-files", "multi-folders", "single-file"], v.AsWord] = setting(
         "none",
-        "Sorts several parts as one: the numbered siblings of the first file or folder, in natural order, or the "
-        "segments of one file. Spike times also come back per part.",
+        "`multi-files` and `multi-folders` sort the file or folder together with its later numbered siblings, in "
+        "natural order. `single-file` makes a part of each segment of a file. Spike times also come back per part.",
     )
     mapping: v.FilePath = setting(
         "",
@@ -41,8 +47,8 @@ class Data(Section):
     stop_s: v.PositiveOrAuto = setting("auto", "Sorting stops at this second. `auto` is the recording's end.", was=NEW)
     align_channels: v.Flag = setting(
         True,
-        "Corrects for the different instants at which Neuropixels channels are sampled, where the recording tells "
-        "them. Set it to False if another program has done so and left no note of it.",
+        "Corrects for the delays with which Neuropixels samples its channels, if the recording states them. Set it "
+        "to False if a program other than CatGT or SpikeInterface has already done so.",
         was=NEW,
     )
     suffix: v.Suffix = setting("", "Added to the names of the files written, so that two sortings sit side by side.")
@@ -51,25 +57,29 @@ class Data(Section):
         True, "True puts scratch files under the output folder, False in the node's own temporary folder."
     )
     overwrite: v.Flag = setting(
-        False, "True deletes the filtered copy once its last reader has finished. Raw data are never written.", was=True
+        False, "True deletes the filtered copy at the end of a complete run. Raw data are never written.", was=True
     )
 
 
 class Triggers(Section):
-    """Stimulation artefacts and dead times. The text files have two columns, and may have `#` or `//` comments."""
+    """Stimulation artefacts and dead times. Their text files may have `#` or `//` comments."""
 
     section_name = "triggers"
 
     trig_file: v.FilePath = setting("", "Rows of `label time`, or only times.")
     trig_windows: v.FilePath = setting("", "Rows of `label duration`, or one duration for all triggers.")
-    trig_unit: v.TimeUnit = setting("ms", "Unit of `trig_file` and `trig_windows`, unless a header names another.")
+    trig_unit: v.TimeUnit = setting(
+        "ms", "Unit of `trig_file` and `trig_windows`, if their headers name none. `timestep` means samples."
+    )
     clean_artefact: v.Flag = setting(
         False, "For each label, subtract the median trace over its windows from each of them."
     )
-    dead_file: v.FilePath = setting("", "Rows of `start stop`, or under such a header, of `onset duration`.")
-    dead_unit: v.TimeUnit = setting("ms", "Unit of `dead_file`, unless its header names another.")
+    dead_file: v.FilePath = setting("", "Rows of `start stop`, or of `onset duration` if a header says so.")
+    dead_unit: v.TimeUnit = setting("ms", "Unit of `dead_file`, if its header names none. `timestep` means samples.")
     ignore_times: v.Flag = setting(False, "No stage learns from or reports anything inside the rows of `dead_file`.")
-    make_plots: v.ImageFormat = setting("none", "Image format of one plot per artefact, with all channels.")
+    make_plots: v.ImageFormat = setting(
+        "none", "With `clean_artefact`: image format of a plot of each label's median artefact."
+    )
 
 
 class Converting(Section):
@@ -79,11 +89,13 @@ class Converting(Section):
 
     export_pcs: Annotated[Literal["all", "some", "none"], v.AsExportChoice] = setting(
         "all",
-        "For which spikes PC features are written. `some` is quicker and smaller, but only phy can use it. A workflow "
-        "cannot ask, so `prompt` means `all`.",
+        "For which spikes PC features are written. `some` is quicker and smaller, but only phy can use it. "
+        "SpyKING CIRCUS's `prompt` means `all`.",
     )
     sparse_export: v.Flag = setting(False, "Write templates in phy's sparse layout.")
-    export_all: v.Flag = setting(False, "Add the `fitting.collect_all` leftovers as the last units, one per channel.")
+    export_all: v.Flag = setting(
+        False, "Also export the crossings that `fitting.collect_all` stored, as one more unit per channel."
+    )
     erase_all: v.Flag = setting(
         True,
         "True replaces an earlier export; False keeps it under another name. One that holds manual curation is always "
@@ -117,8 +129,8 @@ class Validating(Section):
 
     juxta_file: v.FilePath = setting(
         "",
-        "The cell's own trace. By default `<name>/<name>.juxta.dat` beside the recording. Finding it, or "
-        "`juxta_spikes`, turns the stage on.",
+        "The cell's own trace. By default `<name>/<name>.juxta.dat` beside the recording. The stage runs if there is "
+        "such a trace, or if `juxta_spikes` is set.",
         was=NEW,
     )
     juxta_dtype: v.SampleType = setting("uint16", "Type of one sample of that trace.")
@@ -133,9 +145,9 @@ class Validating(Section):
     nearest_elec: v.ChannelOrAuto = setting(
         "auto", "The channel closest to the cell. `auto` takes the largest triggered average."
     )
-    radius_factor: v.Positive = setting(0.5, "Features come from the channels within this share of `radius`.")
+    radius_factor: v.Positive = setting(0.5, "Features come from the channels within this share of `detection.radius`.")
     test_size: v.Positive = setting(0.3, "Share of events kept out of training.", lt=1)
-    max_iter: v.Count = setting(200, "Passes of the stochastic gradient descent.")
+    max_iter: v.Count = setting(200, "Passes of the stochastic gradient descent that fits BEER's boundary.")
     learning_rate: v.Positive = setting(1e-3, "Its first step size.")
     roc_sampling: Annotated[int, v.AsNumber] = setting(10, "Points on the ROC curve, one per class weighting.", ge=2)
     make_plots: v.ImageFormat = setting(

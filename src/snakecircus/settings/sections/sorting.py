@@ -16,17 +16,18 @@ class Detection(Section):
 
     radius: v.PositiveOrAuto = setting(
         "auto",
-        "Reach of a template in µm. `auto` reads the probe file, else derives it from the geometry, and lets a "
-        "template grow beyond it where its spike does.",
+        "Reach of a template in µm. A number is a strict limit. `auto` starts from the probe file's radius, or one "
+        "that suits the geometry, and lets a template grow as far as its spike reaches.",
     )
     n_t: v.Positive = setting(3, "Template length in ms.", was=5, le=50, title="N_t")
     spike_thresh: v.Positive = setting(
         6,
         "Threshold in median absolute deviations (MAD) of the whitened channel; 6 is about 4 standard deviations. "
-        "With `matched_filter` it only picks the spikes that the filter is made from, and `matched_thresh` detects.",
+        "While `matched_filter` is True, change `matched_thresh` instead. This key then only picks the spikes that "
+        "the filter is made from, and sets the threshold for `noise_thr`, the preview and BEER.",
     )
     peaks: Annotated[Literal["negative", "positive", "both"], v.AsWord] = setting(
-        "both", "Which way the spikes point that are reported.", was="negative"
+        "both", "Report cells whose spikes point down, up, or either way.", was="negative"
     )
     matched_filter: v.Flag = setting(
         True, "Detect on the traces filtered by the typical spike shape, to catch smaller spikes.", was=False
@@ -117,40 +118,42 @@ class Clustering(Section):
     )
     safety_space: v.Flag = setting(True, "A picked spike blocks others on its neighbours too, not only on its channel.")
     safety_time: v.NonNegative = setting(1, "For how many ms a picked spike blocks others.")
-    max_elts: v.Count = setting(10000, "Most spikes gathered per channel.")
+    max_elts: v.Count = setting(10000, "Most spikes gathered per unit, and per channel, in one pass.")
     nb_elts: v.Share = setting(0.8, "Share of `max_elts` at which gathering may stop.")
     nclus_min: v.Fraction = setting(
         0.002,
-        "Smallest first cluster, as a share of its channel's clustered spikes. None has fewer than 8 spikes, so "
-        "values below 0.005 are all alike.",
+        "Smallest new cluster, as a share of its channel's clustered spikes. A cluster always needs 8 spikes, so "
+        "values below 0.005 change nothing.",
     )
-    max_clusters: v.Count = setting(10, "Most clusters per channel. The log says so when it binds.")
+    max_clusters: v.Count = setting(
+        10, "Most clusters per channel in one search. The log names the channels whose first search found more."
+    )
     smart_select: v.Flag = setting(False, "Choose the number of density peaks from the data, ignoring `max_clusters`.")
     nb_repeats: v.Index = setting(
         10, "Most passes that refine the clusters. Learning ends sooner once they have settled.", was=3
     )
     smart_search: v.Flag = setting(
         True,
-        "Sample by rejection so that amplitudes are evenly represented, and rare large units are not lost among "
-        "frequent small ones.",
+        "On a busy channel, cluster spikes of all sizes in equal numbers, so that rare large units are not lost "
+        "among frequent small ones.",
     )
     sim_same_elec: v.NonNegative = setting(
-        3, "Clusters of one channel closer than this, in units of their spread, are merged."
+        3, "Clusters closer than this, in units of their spread, are merged. Those farther apart are split."
     )
     cc_merge: v.Share = setting(
         0.995, "Templates of like size whose correlation exceeds this are duplicates.", was=0.975
     )
     dispersion: v.Pair = setting(
         (6, 10),
-        "Allowed amplitudes of a template: its median, less and plus this many MADs. Spikes within a burst may be "
-        "smaller.",
+        "How many MADs a spike's amplitude may lie below, and above, the median of its template. Spikes within a "
+        "burst may be smaller.",
         was=(5, 5),
     )
     noise_thr: v.NonNegative = setting(
-        0.2, "Floor on that range: amplitude times template peak must reach this share of the threshold.", was=0.8
+        0.2, "A spike's fitted peak must also reach this share of `detection.spike_thresh`.", was=0.8
     )
     remove_mixture: v.Flag = setting(True, "Drop a template that is the sum of two others.")
-    cc_mixtures: v.Share = setting(0.95, "The correlation by which such a sum is judged.", was=0.75)
+    cc_mixtures: v.Share = setting(0.95, "A template counts as such a sum from this correlation on.", was=0.75)
     make_plots: v.ImageFormat = setting(
         "none", "Image format of one plot per channel: density against distance, features, waveforms."
     )
@@ -162,19 +165,20 @@ class Fitting(Section):
     section_name = "fitting"
 
     chunk: v.Positive = setting(0.5, "Seconds fitted at a time; at least ten template lengths.", was=1)
-    max_chunk: v.Limit = setting(math.inf, "Fit only this many chunks.")
+    max_chunk: v.Limit = setting(math.inf, "Fit only this many chunks, from the start of the recording.")
     amp_auto: v.Flag = setting(True, "Use each template's own amplitude range, and not `amp_limits`.")
     amp_limits: v.Pair = setting((0.3, 30), "Amplitude range of all templates when `amp_auto` is False.")
     collect_all: v.Flag = setting(False, "Also store, per channel, the threshold crossings that no template explains.")
     gpu_only: v.Flag = setting(
-        True, "On a GPU: everything there, or (False) only the scalar products, for small GPU memory."
+        True,
+        "When a GPU is used, True fits wholly on it. False leaves it only the scalar products, which saves its memory.",
     )
     device: Annotated[Literal["auto", "cpu", "gpu"], v.AsWord] = setting(
         "auto",
         "Where to fit. `auto` takes a GPU if a trial shows it to be right and faster. `gpu` without one is an error.",
         was=NEW,
     )
-    shard_seconds: v.Positive = setting(600, "Length of recording per cluster job.", was=NEW)
+    shard_seconds: v.Positive = setting(600, "Most seconds of the recording that one fitting job takes.", was=NEW)
 
     @field_validator("amp_limits")
     @classmethod
@@ -202,8 +206,8 @@ class Extracting(Section):
         0.995, "Templates of like size whose correlation exceeds this are duplicates.", was=0.975
     )
     dispersion: v.Pair = setting(
-        (6, 10), "Allowed amplitudes of a template: its median, less and plus this many MADs.", was=NEW
+        (6, 10), "How many MADs a spike's amplitude may lie below, and above, the median of its template.", was=NEW
     )
     noise_thr: v.NonNegative = setting(
-        0.2, "Amplitude times template peak must reach this share of the threshold.", was=0.8
+        0.2, "A spike's fitted peak must also reach this share of `detection.spike_thresh`.", was=0.8
     )

@@ -9,7 +9,7 @@ class Merging(Section):
 
     section_name = "merging"
 
-    cc_overlap: v.Fraction = setting(0.75, "Only pairs of templates more alike than this are candidates.")
+    cc_overlap: v.Fraction = setting(0.75, "Only pairs of templates that correlate above this are candidates.")
     cc_bin: v.Positive = setting(
         1,
         "Bin of the cross-correlograms in ms. A candidate's central dip is compared with what independent cells would "
@@ -29,12 +29,14 @@ class Benchmarking(Section):
 
     section_name = "benchmarking"
 
-    enabled: v.Flag = setting(False, "Benchmark in every run. The target `benchmarking` does so in any case.", was=NEW)
+    enabled: v.Flag = setting(
+        False, "True benchmarks in every run, and not only for the target `benchmarking`.", was=NEW
+    )
     seconds: v.Positive = setting(900, "Length of the stretch that is copied, from the recording's middle.", was=NEW)
     units: v.CountOrAuto = setting(
         "auto",
-        "Units added to each copy. Many make the tissue denser than it is. `auto` is one for every two channels, and "
-        "at least 4.",
+        "Units added to each copy. Too many make the copy harder than the recording. `auto` is one for every two "
+        "channels, and at least 4.",
         was=NEW,
     )
     copies: v.CountOrAuto = setting(
