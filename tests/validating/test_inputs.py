@@ -73,6 +73,13 @@ def test_text_however_it_was_saved_gives_the_same_samples(tmp_path, text, encodi
     assert np.array_equal(read_known_samples(tmp_path / "times.txt", N_SAMPLES, 20000), SAMPLES)
 
 
+@pytest.mark.parametrize("separator", ["\n", ",", " "], ids=["column", "csv row", "row"])
+@pytest.mark.parametrize(("header", "size"), [("time_ms", 20), ("# time (s)", 20000), ("The cell\nsample", 1)])
+def test_a_headers_unit_is_obeyed_above_a_row_as_above_a_column(tmp_path, separator, header, size):
+    (tmp_path / "times.txt").write_text(f"{header}\n" + separator.join(f"{time:g}" for time in SAMPLES / size))
+    assert np.array_equal(read_known_samples(tmp_path / "times.txt", N_SAMPLES, 20000), SAMPLES)
+
+
 @pytest.mark.parametrize(
     ("array", "message"),
     [

@@ -9,6 +9,7 @@ import numpy as np
 
 from snakecircus.errors import InputError
 from snakecircus.settings.sections import Validating
+from snakecircus.textfiles.headers import SECONDS, plain_words, unit_in
 from snakecircus.textfiles.numbers import parse_number
 from snakecircus.textfiles.reading import MAX_RECORDS_BYTES, read_text
 from snakecircus.textfiles.records import read_records
@@ -126,15 +127,20 @@ def _read_text(path: Path, rate_hz: float) -> np.ndarray:
     text = read_text(path, SPIKES_KEY, MAX_RECORDS_BYTES)
     rows = re.findall(r"(?m)^[ \t\[\",;]*[-+.\d].*", text)
     if len(rows) == 1:
-        separators = r"[\s;]+" if ";" in rows[0] or "\t" in rows[0] else r"[\s,]+"
-        cells = re.split(separators, rows[0].strip("[],; \t"))
-        try:
-            return np.array([parse_number(cell) for cell in cells], float)
-        except ValueError:
-            raise InputError(f"{SPIKES_KEY}: {path} is one row, with more in it than numbers.") from None
+        header = text.partition(rows[0])[0].strip().rpartition("\n")[2].strip('#/",; \t')
+        times, unit = _numbers_in(rows[0], path), unit_in(plain_words(header))
+        return np.rint(times * SECONDS[unit] * rate_hz) if unit in SECONDS else times
     records = read_records(path, SPIKES_KEY, "n", "timestep")
     samples = records.samples(rate_hz)[:, 0]
     return samples if records.units == ["timestep"] else np.rint(samples)
+
+
+def _numbers_in(row: str, path: Path) -> np.ndarray:
+    separators = r"[\s;]+" if ";" in row or "\t" in row else r"[\s,]+"
+    try:
+        return np.array([parse_number(cell) for cell in re.split(separators, row.strip("[],; \t"))], float)
+    except ValueError:
+        raise InputError(f"{SPIKES_KEY}: {path} is one row, with more in it than numbers.") from None
 
 
 def _read_array(path: Path) -> np.ndarray:
