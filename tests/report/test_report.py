@@ -22,7 +22,7 @@ from snakecircus.store.beer import write_summary
 from snakecircus.store.benchmark import Band, Benchmark, Outcome, sorting_digest, write_benchmark
 from snakecircus.store.exports import RunFiles, seal
 from snakecircus.store.filtered import read_filtered, write_description
-from snakecircus.store.motion import STILL
+from snakecircus.store.motion import STILL, Motion
 from snakecircus.store.phy import write_column
 from snakecircus.store.records import read_record, write_record
 from snakecircus.store.summaries import Summaries
@@ -138,6 +138,25 @@ def test_without_geometry_no_position_is_shown_and_the_report_says_why_drift_is_
     assert "Drift was not measured. The probe has no geometry." in page.inner_text("#time")
 
 
+@pytest.mark.parametrize(
+    ("depths_um", "shanks", "caption"),
+    [
+        ([200], [], "All depths move together."),
+        ([0, 300], [], "A line for each depth, from 0 µm (dark) to 300 µm (light)."),
+        ([200, 200], [0, 1], "A line for each shank, from 0 (dark) to 1 (light)."),
+        ([0, 300, 200], [1, 1, 4], "A line for each shank and depth, from shank 1 (dark) to 4 (light)."),
+    ],
+)
+def test_the_lines_of_drift_are_told_apart_by_shank_or_else_by_depth(stored, visit, depths_um, shanks, caption):
+    layout, times_s = stored(n_units=1, n_channels=2), np.arange(100.0)
+    moved_um = np.outer(times_s, np.arange(len(depths_um))) / 10
+    write_record(layout.motion, Motion(times_s, np.array(depths_um), moved_um, True, np.array(shanks, int)), {})
+    card = visit(report(layout)).locator("#time .card", has_text="displacement along y")
+    assert card.locator(".note").inner_text() == f"{caption} The sorting follows it."
+    colours = {line.get_attribute("style") for line in card.locator(".line").all()}
+    assert len(colours) == len(set(shanks or depths_um))
+
+
 def test_time_outside_the_range_to_sort_is_not_dead_time(stored, visit):
     layout = stored()
     write_description(read_filtered(layout.filtered), {"data": {"start_s": 10, "stop_s": "auto"}})
@@ -171,6 +190,11 @@ def test_curation_in_phy_is_listed(stored, visit):
         ["13", "unsorted", "split", "2", "4"],
         ["14", "unsorted", "split", "2", "6"],
     ]
+
+    # After a rerun, the units to which no label could be carried are unsorted.
+    np.save(layout.phy / "spike_clusters.npy", units)
+    write_column(layout.phy, "group", ["good", "unsorted", "unsorted", "good", "unsorted"])
+    assert visit(report(layout)).locator("#curation tbody tr").all_inner_texts() == ["0\tgood\trelabelled\t0\t10"]
 
 
 def test_a_benchmark_is_shown_in_the_report_and_the_index_until_the_units_change(stored, visit):

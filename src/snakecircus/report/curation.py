@@ -5,21 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from snakecircus.errors import InputError
-from snakecircus.store.exports import MANIFEST, copies_in, is_curated, kept_exports
+from snakecircus.store.exports import copies_in, newest_curated
 from snakecircus.store.phy import read_clusters
 from snakecircus.store.units import read_units
 
 
 def describe_curation(phy: Path) -> dict[str, Any] | None:
     """Of the newest export that was curated, if any. Its units are those of the report only if it is `current`."""
-    for folder in (phy, *reversed(kept_exports(phy).values())):
-        if (folder / MANIFEST).exists() and is_curated(folder):
-            try:
-                found = {"clusters": _changed_clusters(folder), "error": ""}
-            except (InputError, OSError) as error:
-                found = {"clusters": [], "error": str(error)}
-            return {"folder": folder.name, "current": folder == phy, **found}
-    return None
+    if (folder := newest_curated(phy)) is None:
+        return None
+    try:
+        found = {"clusters": _changed_clusters(folder), "error": ""}
+    except (InputError, OSError) as error:
+        found = {"clusters": [], "error": str(error)}
+    return {"folder": folder.name, "current": folder == phy, **found}
 
 
 def _changed_clusters(folder: Path) -> list[dict[str, Any]]:
@@ -32,7 +31,8 @@ def _changed_clusters(folder: Path) -> list[dict[str, Any]]:
         done = {
             "merged": len(units) > 1,
             "split": any(pieces[unit] > 1 for unit in units),
-            "relabelled": units == [number] and cluster.label != exported.get(number, cluster.label),
+            # A rerun leaves a unit unsorted if no label could be carried to it.
+            "relabelled": units == [number] and cluster.label not in (exported.get(number, cluster.label), "unsorted"),
         }
         if any(done.values()):
             changes = [change for change, made in done.items() if made]

@@ -82,6 +82,7 @@ def _describe_motion(motion: Motion) -> dict[str, Any]:
     return {
         "times_s": motion.times_s.round(2),
         "depths_um": motion.depths_um.round(),
+        "shanks": motion.shanks,
         "displacement_um": packed(motion.displacement_um.T),
         "why_not": motion.why_not or "That takes a probe with rows of channels close together, and clear spikes.",
     }

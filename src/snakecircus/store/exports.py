@@ -76,6 +76,12 @@ def kept_exports(phy: Path) -> dict[int, Path]:
     return dict(sorted((int(match[1]), path) for match, path in matches if match))
 
 
+def newest_curated(phy: Path) -> Path | None:
+    """Of `phy` and the exports that were set aside. Folders that we did not write do not count."""
+    folders = (phy, *reversed(kept_exports(phy).values()))
+    return next((folder for folder in folders if (folder / MANIFEST).exists() and is_curated(folder)), None)
+
+
 def place_aside(phy: Path, curated: bool) -> Path:
     """Where the export goes if it is kept."""
     number = max(kept_exports(phy), default=0) + 1

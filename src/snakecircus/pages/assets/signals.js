@@ -48,7 +48,6 @@ function fitSection() {
   );
 }
 
-const isRigid = () => new Set(page.motion.depths_um).size === 1;
 const driftCurves = () => [...page.motion.depths_um.keys()].map((depth) => unpack(page.motion.displacement_um)(depth));
 
 // Each sampled spike at the depth measured from its own waveform, or without geometry on its unit's channel.
@@ -68,7 +67,7 @@ function rasterCard() {
         return path("spikes", marks.join(""), { opacity: 0.2 + 0.7 * ((rank + 1) / bySize.length) ** 2 });
       });
       const { times_s, depths_um } = page.motion;
-      const homes = isRigid() ? depths_um.map(() => (y[0] + y[1]) / 2) : depths_um;
+      const homes = depths_um.length === 1 ? [(y[0] + y[1]) / 2] : depths_um;
       const drift = page.figures.drift_um != null && driftCurves().map((curve, i) =>
         shown(homes[i]) && path("line second", line(times_s.map(toX), curve.map((shift) => toY(homes[i] + shift)))));
       return [dots, drift];
@@ -91,19 +90,29 @@ function rasterCard() {
   );
 }
 
+// What the lines of drift stand for, and the values that colour them: their shanks if those move apart, or their depths.
+function driftKey() {
+  const { depths_um, shanks } = page.motion;
+  const values = shanks.length ? shanks : depths_um;
+  const [low, high] = extent(values);
+  if (values.length === 1) return ["All depths move together.", values];
+  if (!shanks.length) return [`A line for each depth, from ${number(low)} µm (dark) to ${number(high)} µm (light).`, values];
+  const kind = new Set(shanks).size === shanks.length ? "shank, from" : "shank and depth, from shank";
+  return [`A line for each ${kind} ${low} (dark) to ${high} (light).`, values];
+}
+
 function driftCard() {
-  const { times_s, depths_um, why_not } = page.motion;
+  const { times_s, why_not } = page.motion;
   if (page.figures.drift_um == null) return card("Drift", note(`Drift was not measured. ${why_not}`));
   const curves = driftCurves();
   const reach = Math.max(10, 1.1 * largest(curves.flat()));
   const axes = { ...WIDE, height: 190, y: [-reach, reach], yLabel: "displacement along y, µm" };
-  const [rigid, [low, high]] = [isRigid(), extent(depths_um)];
+  const [kind, values] = driftKey();
   const draw = (toX, toY) =>
     curves.map((curve, i) => {
-      const style = rigid ? null : `stroke:${shade(scale([low, high], [0, 0.9])(depths_um[i]))}`;
+      const style = values.length === 1 ? null : `stroke:${shade(scale(extent(values), [0, 0.9])(values[i]))}`;
       return path("line", line(times_s.map(toX), curve.map(toY)), { style });
     });
-  const kind = rigid ? "All depths move together." : `A line for each depth, from ${number(low)} µm (dark) to ${number(high)} µm (light).`;
   const uncorrected = "This is too small or too uncertain to follow. Set motion.correct to True to follow it anyway.";
   return card("Drift", chart(axes, draw), note(page.figures.corrected ? `${kind} The sorting follows it.` : uncorrected));
 }
