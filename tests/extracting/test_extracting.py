@@ -4,6 +4,7 @@ import pytest
 
 from snakecircus.errors import InputError
 from snakecircus.simulation import Unit, grid, scattered_units, simulate
+from snakecircus.store.result import read_spike_times
 
 PROBE = grid(2, 6)
 
@@ -83,6 +84,14 @@ def test_fewer_spikes_make_a_noisier_template(extract, fewer):
 def test_a_sorting_that_does_not_fit_is_refused(extract, trains, cause):
     with pytest.raises(InputError, match=f"extracting.sorting.*{cause}"):
         extract(trains)
+
+
+@pytest.mark.parametrize("dataset", ["times", "spiketimes", "spiketimes/cell_a"])
+def test_an_hdf5_file_of_another_layout_is_refused(tmp_path, dataset):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file[dataset] = [5, 700]
+    with pytest.raises(InputError, match=r"other\.h5 has no /spiketimes"):
+        read_spike_times(tmp_path / "other.h5")
 
 
 def test_dispersion_sets_the_amplitude_limits(extract, made):

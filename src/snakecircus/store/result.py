@@ -1,5 +1,6 @@
 """`<name>.result.hdf5`, `<name>.result-merged.hdf5` and the shards of fitting: spikes, unit by unit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,7 @@ class Train:
 
 @dataclass(frozen=True)
 class Spikes:
-    trains: list[Train]  # one for each template, even if it got no spike
+    trains: list[Train]  # one for each template, even without a spike; after merging, one for each unit
     unexplained: dict[int, np.ndarray]  # by the recording's column: int64 threshold crossings that no template explains
 
 
@@ -45,7 +46,7 @@ def read_spikes(path: Path) -> Spikes:
 def read_spike_times(path: Path) -> dict[int, np.ndarray]:
     """Samples by unit, from any file with `/spiketimes/temp_i`: ours, or one of SpyKING CIRCUS."""
     with open_hdf5(path, kind=None) as file:
-        if "spiketimes" not in file:
-            raise InputError(f"{path} has no /spiketimes. Give a .result.hdf5 file or a phy folder.")
-        times = file["spiketimes"]
+        times = file.get("spiketimes")
+        if not isinstance(times, Mapping) or not all(name.removeprefix("temp_").isdecimal() for name in times):
+            raise InputError(f"{path} has no /spiketimes/temp_i. Give a .result.hdf5 file or a phy folder.")
         return {int(name.removeprefix("temp_")): times[name][()].astype(np.int64).ravel() for name in times}
