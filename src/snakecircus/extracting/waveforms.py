@@ -16,8 +16,8 @@ from snakecircus.signal.statistics import evenly, n_components
 from snakecircus.signal.subsample import PHASES, delayed, nearest_sample
 from snakecircus.signal.whitened import N_FEATURE_CHANNELS, Whitened
 
-FIRST_SPIKES = 100
-SAME_SPIKE_MS = 0.4
+FIRST_SPIKES = 100  # of each unit, for its plain average
+TOLERANCE_MS = 0.4  # between a fitted spike and the given one that it stands for
 REFITS = 2
 BUSY_VARIANCE = 2.0  # of traces from which no spike has been subtracted
 
@@ -70,13 +70,14 @@ def _refitted(
     candidates: list[CandidateUnit], given: list[np.ndarray], whitened: Whitened, quota: SpikeQuota, threads: int
 ) -> list[CandidateUnit]:
     """Fits the candidates, which aligns their spikes between samples, and learns only from the given spikes."""
-    tolerance = whitened.filtered.samples(SAME_SPIKE_MS)
-    stride = whitened.filtered.n_samples + 2 * whitened.padding
-    keys = np.concatenate([unit * stride + train for unit, train in enumerate(given)])
+    tolerance = whitened.filtered.samples(TOLERANCE_MS)
+    # The units' trains lie end to end, so that one search serves all.
+    length = whitened.filtered.n_samples + 2 * whitened.padding
+    keys = np.concatenate([unit * length + train for unit, train in enumerate(given)])
 
     def fit_given(chunk: Chunk, scores: np.ndarray, bank: Bank) -> Fit:
         fit = pursue(scores, bank)
-        found = fit.units * stride + chunk.first + nearest_sample(fit.fine_times)
+        found = fit.units * length + chunk.first + nearest_sample(fit.fine_times)
         return fit.where(np.searchsorted(keys, found - tolerance) < np.searchsorted(keys, found + tolerance, "right"))
 
     sample = draw_sample(whitened, full_sample_seconds(whitened))

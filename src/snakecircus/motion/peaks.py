@@ -62,9 +62,9 @@ def find_peaks(filtered: Filtered, threads: int) -> Peaks:
         across_um, depths_um = _locate(footprints, probe.positions_um[neighbours[channels]]).T
         sizes = np.sign(traces[samples, channels]) * np.linalg.norm(footprints, axis=1) / noise
         samples = samples + block.first
-        times_s = samples / filtered.rate_hz
-        periods, shanks = (samples // period_size).astype(np.int16), shank_indices[channels]
-        peaks = Peaks(periods, times_s.astype(np.float32), shanks, *np.array([across_um, depths_um, sizes], np.float32))
+        in_periods, times_s = (samples // period_size).astype(np.int16), (samples / filtered.rate_hz).astype(np.float32)
+        measures = np.array([across_um, depths_um, sizes], np.float32)
+        peaks = Peaks(in_periods, times_s, shank_indices[channels], *measures)
         return peaks.subset((depths_um > inner_um[channels, 0]) & (depths_um < inner_um[channels, 1]))
 
     def in_period(period: Chunk) -> Peaks:

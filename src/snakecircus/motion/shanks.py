@@ -1,7 +1,5 @@
 """Shanks bend and slide on their own, so each gets its own estimate wherever its spikes allow one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from snakecircus import tuning
@@ -37,4 +35,4 @@ def _better(own: Motion | None, common: Motion) -> Motion:
     if own.corrected:
         return own
     is_still = np.ptp(own.displacement_um) < tuning.SMALLEST_DRIFT_UM
-    return replace(own, corrected=False) if is_still and common.corrected else common
+    return own if is_still and common.corrected else common

@@ -42,7 +42,7 @@ def split_into_bins(peaks: Peaks, fewest_peaks: int) -> TimeBins:
 def track(peaks: Peaks, time_bins: TimeBins, nodes_um: np.ndarray) -> np.ndarray:
     """(time bins, nodes) displacements in µm, linear in depth between the nodes.
 
-    The first sweep builds the raster as it goes, so that no drift or jump ever blurs it. Later ones take each time_bin
+    The first sweep builds the raster as it goes, so that no drift or jump ever blurs it. Later ones take each time bin
     out and register it again, to the future as well as the past.
     """
     field = np.zeros((len(time_bins.times_s), len(nodes_um)))

@@ -13,7 +13,7 @@ from snakecircus.recordings.catalogue import format_of
 from snakecircus.recordings.streams import part_paths
 from snakecircus.settings.sections import Converting, Data
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "u": "U", "unknown": "U", "o": "O", "other": "O"}
 SEXES |= {"xx": "XX", "xo": "XO"}  # of C. elegans
@@ -56,7 +56,7 @@ def check_details(converting: Converting, paths: Sequence[Path], data: Data) -> 
     known = {*session, *subject, *["age"] * ("date_of_birth" in subject)}
     if missing := [key for key in ("subject_id", "species", "sex", "age", "session_start_time") if key not in known]:
         keys = ", ".join(f"converting.{key}" for key in missing)
-        logger.warning(f"The NWB file will lack details that archives such as DANDI require. Set {keys}.")
+        log.warning(f"The NWB file will lack details that archives such as DANDI require. Set {keys}.")
 
 
 def _start_time(converting: Converting) -> datetime | None:

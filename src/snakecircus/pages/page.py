@@ -20,6 +20,11 @@ ASSETS = Path(__file__).with_name("assets")
 
 
 def write_page(path: Path, title: str, scripts: Sequence[str], content: Mapping[str, Any]) -> None:
+    with whole(path) as scratch:
+        scratch.write_bytes(render_page(title, scripts, content))
+
+
+def render_page(title: str, scripts: Sequence[str], content: Mapping[str, Any]) -> bytes:
     """The scripts, named without their ending, find `content` in the constant `page`."""
     data = json.dumps(_plain({"title": title, "version": __version__, **content}), separators=(",", ":"))
     text = Template(_asset("page.html")).substitute(
@@ -28,8 +33,7 @@ def write_page(path: Path, title: str, scripts: Sequence[str], content: Mapping[
         data=data.replace("<", "\\u003c"),  # no user's text can end the script element
         script="\n".join(_asset(f"{name}.js") for name in ("elements", *scripts)),
     )
-    with whole(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace")
+    return text.encode(errors="replace")
 
 
 def packed(values: np.ndarray) -> dict[str, Any]:

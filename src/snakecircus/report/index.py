@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from snakecircus.errors import InputError
-from snakecircus.pages.page import link, write_page
+from snakecircus.pages.page import link, render_page
 from snakecircus.report.verdict import distinct_warnings, judge, key_figures, sorting_jobs
 from snakecircus.store.benchmark import current_benchmark
 from snakecircus.store.files import whole
@@ -31,9 +30,7 @@ class Standing:
 def write_index(index: Path, layouts: list[Layout], standings: Mapping[str, Standing] | None = None) -> None:
     """Needs no file to exist, so it can follow any run. `standings` are by name."""
     rows = [_describe(index, layout, (standings or {}).get(layout.name, Standing())) for layout in layouts]
-    with TemporaryDirectory() as folder:
-        write_page(Path(folder, "page"), "Recordings", ["index"], {"rows": rows})
-        page = Path(folder, "page").read_bytes()
+    page = render_page("Recordings", ["index"], {"rows": rows})
     # A run with nothing to do changes no file.
     if not index.is_file() or index.read_bytes() != page:
         with whole(index) as scratch:

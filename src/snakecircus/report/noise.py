@@ -10,11 +10,11 @@ from snakecircus.store.basis import Basis
 from snakecircus.store.filtered import Filtered
 
 MOST_COLUMNS, MOST_ROWS = 400, 384
-NOISY_LEVEL = 2.0  # which halves every unit's distance from its neighbours
+NOISY_LEVEL = 2.0  # times the usual noise, which halves every unit's distance from its neighbours
 SILENT_LEVEL = 0.25
 # Many cells that fire together raise the noise too, but only for a moment, and not often.
 SHORTEST_S, LEAST_SHARE = 2.0, 0.1
-SHORTEST_PAUSE_S = 5.0
+SHORTEST_PAUSE_S = 5.0  # bad periods that lie closer are named as one
 MOST_NAMED = 4
 
 
@@ -37,6 +37,8 @@ def describe_noise(basis: Basis, filtered: Filtered) -> dict[str, Any] | None:
 
 def noise_findings(basis: Basis, filtered: Filtered) -> list[str]:
     levels, period_s = basis.noise_levels, basis.period_samples / filtered.rate_hz
+    # A channel is named only if it is bad while the median channel is near its usual level.
+    others_are_usual = np.abs(np.log(np.median(levels, axis=1, keepdims=True).clip(1e-3))) < np.log(NOISY_LEVEL) / 2
     findings = []
     for bad, state in (
         (levels >= NOISY_LEVEL, f"at least {NOISY_LEVEL:g} times as noisy as usual"),
@@ -45,8 +47,7 @@ def noise_findings(basis: Basis, filtered: Filtered) -> list[str]:
         most = 2 * bad.sum(axis=1) > bad.shape[1]
         if _lasts(most, period_s):
             findings.append(f"Most channels are {state} {_when(most, period_s)}.")
-        # A channel is named only if it is bad while the others are not at all.
-        alone = bad & (np.abs(np.log(np.median(levels, axis=1, keepdims=True).clip(1e-3))) < np.log(NOISY_LEVEL) / 2)
+        alone = bad & others_are_usual
         by_time = defaultdict(list)
         for channel in np.flatnonzero([_lasts(own, period_s) for own in alone.T]):
             by_time[_when(bad[:, channel], period_s)].append(str(filtered.probe.columns[channel]))

@@ -97,11 +97,8 @@ def _describe_moments(summaries: Summaries, filtered: Filtered) -> list[dict[str
     moments = []
     for moment, row in enumerate(summaries.moment_channels):
         slots = np.flatnonzero(row >= 0)
-        slots = slots[
-            np.lexsort(filtered.probe.positions_um[row[slots]].T)
-            if filtered.probe.has_geometry
-            else row[slots].argsort()
-        ]
+        by_place = np.lexsort(filtered.probe.positions_um[row[slots]].T)
+        slots = slots[by_place if filtered.probe.has_geometry else row[slots].argsort()]
         channels, spikes = row[slots].tolist(), summaries.moment_spikes[summaries.moment_spikes[:, 0] == moment]
         described = {
             "title": MOMENTS[moment],

@@ -25,8 +25,7 @@ class Verdict:
 def judge(units: list[Unit], filtered: Filtered) -> Verdict:
     if not units:
         return Verdict("bad", "No units were found.", _why_empty(filtered))
-    labels = Counter(unit.label for unit in units)
-    good = labels["good"]
+    good = sum(unit.label == "good" for unit in units)
     headline = f"Found {counted(len(units), 'unit')}, of which {good or 'none'} {'look' if good > 1 else 'looks'} good."
     doubts = Counter(
         re.sub(r"unit \d+", "another unit", why) for unit in units for why in unit.reason.split(", ") if why
@@ -38,11 +37,11 @@ def judge(units: list[Unit], filtered: Filtered) -> Verdict:
 
 def key_figures(units: list[Unit], filtered: Filtered, motion: Motion) -> dict[str, float | None]:
     """Drift is None where it was not measured."""
-    labels = Counter(unit.label for unit in units)
+    labels, outside_s = Counter(unit.label for unit in units), _outside_range_s(filtered)
     return {
         **{label: labels[label] for label in ("good", "mua", "noise")},
         "spikes": sum(unit.n_spikes for unit in units),
-        "seconds": filtered.n_samples / filtered.rate_hz - (outside_s := _outside_range_s(filtered)),
+        "seconds": filtered.n_samples / filtered.rate_hz - outside_s,
         "dead_seconds": round(_dead_s(filtered) - outside_s, 3),
         "channels": filtered.probe.n_channels,
         "left_out": len(filtered.left_out),
@@ -77,11 +76,8 @@ def _dead_s(filtered: Filtered) -> float:
 
 def _outside_range_s(filtered: Filtered) -> float:
     """What lies before data.start_s or after data.stop_s is stored as dead time, but was not lost."""
-    data, whole_s = (
-        read_stamp(description_path(filtered.path)).get("settings", {}).get("data", {}),
-        filtered.n_samples / filtered.rate_hz,
-    )
-    stop_s = data.get("stop_s", "auto")
+    data = read_stamp(description_path(filtered.path)).get("settings", {}).get("data", {})
+    whole_s, stop_s = filtered.n_samples / filtered.rate_hz, data.get("stop_s", "auto")
     return data.get("start_s", 0) + (0 if stop_s == "auto" else max(whole_s - stop_s, 0))
 
 

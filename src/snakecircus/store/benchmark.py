@@ -1,13 +1,12 @@
 """The units that were added to a copy of the recording, and `<name>.benchmark.json`, which says how they were found."""
 
 import hashlib
-import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
-from snakecircus.store.files import Provenance, check_stamp, stamp, whole
+from snakecircus.store.files import Provenance, read_json, write_json
 from snakecircus.store.layout import Layout
 
 
@@ -60,9 +59,7 @@ class Benchmark:
 
 
 def write_benchmark(path: Path, benchmark: Benchmark, settings: Provenance) -> None:
-    text = json.dumps(asdict(benchmark) | stamp("benchmark", settings), indent=1, allow_nan=False)
-    with whole(path) as scratch:
-        scratch.write_text(text + "\n", encoding="utf-8")
+    write_json(path, "benchmark", asdict(benchmark), settings)
 
 
 def sorting_digest(layout: Layout) -> str:
@@ -76,8 +73,7 @@ def current_benchmark(layout: Layout) -> Benchmark | None:
 
 
 def read_benchmark(path: Path) -> Benchmark:
-    stored = json.loads(path.read_text(encoding="utf-8"))
-    check_stamp(path, "benchmark", stored)
+    stored = read_json(path, "benchmark")
     return Benchmark(
         copies=stored["copies"],
         start_s=stored["start_s"],

@@ -15,7 +15,7 @@ class Candidate:
     lag_ms: float  # how much later b's template peaks than a's
     observed: int  # pairs of spikes in the centre of their cross-correlogram
     expected: float  # what independent cells would give there
-    chance: float  # that independent cells would give so few
+    chance: float  # that two cells would show the strongest sign, or without one, leave so few pairs
     line: str  # to put in `merge_file` to merge them
     sign: str = ""  # of one cell: "dip", "burst" or "same spikes"
 

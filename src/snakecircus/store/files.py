@@ -70,6 +70,19 @@ def check_stamp(path: Path, kind: str, found: Mapping[str, Any]) -> None:
         raise InputError(f"{path} was written by snakecircus {found['snakecircus_version']}. Upgrade to read it.")
 
 
+def write_json(path: Path, kind: str, content: Mapping[str, Any], settings: Provenance) -> None:
+    """For people to read too, so the stamp comes last."""
+    text = json.dumps({**content, **stamp(kind, settings)}, indent=1, allow_nan=False)
+    with whole(path) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    check_stamp(path, kind, stored)
+    return stored
+
+
 class _DeferringErrors(io.FileIO):
     """Raises a failed write only as it is closed. HDF5 crashes the process if it meets a full disk itself."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from snakecircus.probes.probe import Probe
-from snakecircus.store.files import Provenance, check_stamp, stamp, whole
+from snakecircus.store.files import Provenance, read_json, stamp, whole
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,7 @@ def write_description(filtered: Filtered, settings: Provenance) -> None:
 
 def read_filtered(traces: Path) -> Filtered:
     """Needs only the description, so it works after the traces have been deleted."""
-    path = description_path(traces)
-    fields = json.loads(path.read_text(encoding="utf-8"))
-    check_stamp(path, "filtered", fields)
+    fields = read_json(description_path(traces), "filtered")
     return Filtered(
         path=traces,
         rate_hz=fields["rate_hz"],

@@ -11,7 +11,7 @@ from snakecircus.probes.probe import Probe
 class Motion:
     """A cell whose home is at y appears at y + displacement. The displacement's range is centred on zero."""
 
-    times_s: np.ndarray  # (times,)
+    times_s: np.ndarray  # (times,) the mean time of each time bin's peaks
     depths_um: np.ndarray  # (nodes,) ascending on each shank; a single one where the motion is rigid
     displacement_um: np.ndarray  # (times, nodes)
     corrected: bool  # whether later stages follow it

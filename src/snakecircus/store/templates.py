@@ -9,14 +9,14 @@ import numpy as np
 class Templates:
     """Sparse waveforms in the whitened traces, in standard deviations of the noise, at amplitude 1."""
 
-    channels: np.ndarray  # (units, width) the peak channel first, padded with -1
-    waveforms: np.ndarray  # (units, width, samples) float32, zero on the padding
-    drift_terms: np.ndarray  # (units, terms, width, samples) how waveforms change with motion; no terms if still
+    channels: np.ndarray  # (templates, width) the peak channel first, padded with -1
+    waveforms: np.ndarray  # (templates, width, samples) float32, zero on the padding
+    drift_terms: np.ndarray  # (templates, terms, width, samples) how waveforms change with drift or time, if they do
     peak_sample: int
-    amplitude_limits: np.ndarray  # (units, 2)
-    amplitude_spreads: np.ndarray  # (units,) standard deviation
-    rates_hz: np.ndarray  # (units,) expected firing rate
-    noise_variances: np.ndarray  # (units,) of the background along the template; 1 for white noise
+    amplitude_limits: np.ndarray  # (templates, 2)
+    amplitude_spreads: np.ndarray  # (templates,) standard deviation
+    rates_hz: np.ndarray  # (templates,) expected firing rate
+    noise_variances: np.ndarray  # (templates,) of the background along the template; 1 for white noise
     n_hidden: int = 0  # the last ones are fitted so that no other takes their spikes, but those are not reported
     stride: int = 1  # a sample of the waveforms is this many of the recording's
 

@@ -15,7 +15,7 @@ from snakecircus.validating.features import Projection, learn_projection
 from snakecircus.validating.holdout import Holdout, draw_tested, hold_out
 from snakecircus.validating.scores import TOLERANCE_MS, Score, matched, score
 
-FEWEST_EVENTS = 10
+FEWEST_EVENTS = 10  # of each class, to train on
 MOST_BASIS_EVENTS = 2000
 
 
@@ -76,9 +76,9 @@ def estimate_beer(
         only = cell.test_score(samples if len(own) > len(others) else samples[:0])
         return Beer(samples, labels, None, only, only, {})
 
-    shown = np.union1d(*(samples[evenly(len(samples), MOST_BASIS_EVENTS)] for samples in (own, others)))
-    snippets = events.describe_events(filtered, shown, cell.channels, np.asarray, threads)
-    projection = learn_projection(snippets, np.isin(shown, own))
+    examples = np.union1d(*(group[evenly(len(group), MOST_BASIS_EVENTS)] for group in (own, others)))
+    snippets = events.describe_events(filtered, examples, cell.channels, np.asarray, threads)
+    projection = learn_projection(snippets, np.isin(examples, own))
     features = events.describe_events(filtered, samples, cell.channels, projection, threads)
     training = ~cell.holdout.tests(samples)
     classifier = train(

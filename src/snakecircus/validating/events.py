@@ -13,7 +13,7 @@ from snakecircus.validating.peaks import apart, local_maxima, unshadowed
 
 LONGEST_DELAY_MS = 3
 MOST_AVERAGED = 500
-EXCLUSION_MS = 0.5
+EXCLUSION_MS = 0.5  # peaks this close are one event, and an event this close to a known spike is the cell's
 MS_BEFORE, MS_AFTER = 0.6, 1.0
 CHUNK_VALUES = 2**21
 

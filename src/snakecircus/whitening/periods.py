@@ -28,8 +28,8 @@ def follow_noise(traces: Filtered, matched: Separable, threads: int) -> tuple[in
         return meter.variances(block.take(samples - period.first, axis=1))
 
     levels, loudest = np.zeros((len(periods), traces.probe.n_channels), np.float16), np.zeros(len(periods))
-    for period, (variances, loudest[period]) in enumerate(ordered_map(measure, periods, threads, "noise")):
-        levels[period] = np.sqrt(variances).clip(max=np.finfo(np.float16).max)
+    for period, (variances, largest) in enumerate(ordered_map(measure, periods, threads, "noise")):
+        levels[period], loudest[period] = np.sqrt(variances).clip(max=np.finfo(np.float16).max), largest
     live = loudest > 0
     if live.any():
         for own in levels.T:

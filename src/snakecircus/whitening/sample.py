@@ -20,13 +20,14 @@ MAD_SAMPLES = 30_000  # a channel; the median of that many is good to under a pe
 
 def _usual(traces: Filtered, pieces: list[Chunk]) -> list[Chunk]:
     """Those that are not much louder than the quiet ones. Louder noise is whitened apart, where it occurs."""
+    levels = traces.noise_counts.clip(1e-3)
 
     def loudness(piece: Chunk) -> float:
+        """In the loudest of four short looks at it."""
         size = max((piece.stop - piece.start) // 16, 1)
         starts = range(piece.start, piece.stop, 4 * size)
         return max(float(np.median(np.abs(traces.read(start, start + size)[::4] / levels))) for start in starts)
 
-    levels = traces.noise_counts.clip(1e-3)
     sizes = np.array([loudness(piece) for piece in pieces])
     limit = tuning.LOUDER * np.quantile(sizes[sizes > 0], tuning.USUAL_QUANTILE) if sizes.any() else 0
     return [piece for piece, size in zip(pieces, sizes, strict=True) if size <= limit]

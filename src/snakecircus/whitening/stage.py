@@ -31,10 +31,8 @@ def estimate_basis(*, filtered: Path, basis: Path, detection: Detection, whiteni
     traces = decimated(recorded, stride)
     radius_um = traces.probe.radius_um if detection.radius == "auto" else detection.radius
     n_samples, safety = max(traces.samples(detection.n_t), TAPS), traces.samples(whitening.safety_time)
-    peak_sample, nearby = (
-        round(n_samples * tuning.SHARE_BEFORE_PEAK),
-        traces.probe.neighbourhoods(radius_um, tuning.WHITENING_CHANNELS),
-    )
+    peak_sample = round(n_samples * tuning.SHARE_BEFORE_PEAK)
+    nearby = traces.probe.neighbourhoods(radius_um, tuning.WHITENING_CHANNELS)
     sample = Sample(traces, whitening.chunk_size, 2 * n_samples + 2 * TAPS + safety, nearby, safety, threads)
 
     whitener = _fit_whitener(sample, whitening)
@@ -54,6 +52,7 @@ def estimate_basis(*, filtered: Path, basis: Path, detection: Detection, whiteni
     # Real noise is never quite white. What limits sorting is its size along a spike, so that is made the unit.
     scale = np.float32((sample.silent_autocorrelation(matched, range(1))[0] or 1) ** -0.5)
     period_samples, levels, disturbed = follow_noise(traces, matched._replace(spatial=matched.spatial * scale), threads)
+    reach = _reach(traces.probe, detection)
     record = Basis(
         neighbours=whitener.channels,
         spatial=spatial * scale,
@@ -65,7 +64,7 @@ def estimate_basis(*, filtered: Path, basis: Path, detection: Detection, whiteni
         peak_sample=peak_sample,
         peaks=detection.peaks,
         radius_um=radius_um,
-        reach=(reach := _reach(traces.probe, detection)),
+        reach=reach,
         slow_terms=_slow_terms(traces, reach),
         alignment=detection.alignment,
         stride=stride,
@@ -128,6 +127,7 @@ def _gather_waveforms(
         return channels, cut_snippets(block, starts, channels[:, None], n_samples)[:, 0]
 
     for channels, waveforms in ordered_map(of_piece, sample.pieces, sample.threads):
+        # How many of its channel's waveforms come before each. `channels` are ascending.
         places = counts[channels] + np.arange(len(channels)) - np.searchsorted(channels, channels)
         gathered.append(waveforms[places < whitening.max_elts])
         counts = np.minimum(counts + np.bincount(channels, minlength=len(counts)), whitening.max_elts)
