@@ -64,3 +64,8 @@ def test_a_workbook_that_cannot_be_trusted_is_refused(tmp_path):
             archive.writestr("xl/workbook.xml", content)
         with pytest.raises(InputError, match=cause):
             resolve({"recordings": "sheet.xlsx"}, tmp_path)
+
+
+def test_a_tab_in_a_name_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: 'mouse\\t1' holds a tab"):
+        recordings(tmp_path, "name,path\nmouse\t1,a.dat")

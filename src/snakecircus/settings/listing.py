@@ -93,6 +93,8 @@ def _cell_paths(cell: str, folder: Path) -> list[str]:
 
 
 def _path_text(item: Any, where: str) -> str:
+    if isinstance(item, str) and re.search(r"[\x00-\x09\x0b-\x1f]", item):
+        raise InputError(f"{where}: {item[:60]!r} holds a tab or another control character. Remove it.")
     if not isinstance(item, str | int | float | Path) or re.search(r"[\x00-\x1f]|^\s*$", str(item)):
         raise InputError(f"{where}: expected a name or a path on one line. Put it in quotes if it has {{ or [.")
     return str(item).strip()
