@@ -13,8 +13,7 @@ SLOWEST_WORKING_HZ = 14_000
 
 # --- Whitening and templates
 
-# Each channel is decorrelated from so many of its nearest, and then in time over this reach. Noise shares little
-# beyond.
+# Each channel is whitened among so many of the nearest, and then in time over this reach. Noise shares little beyond.
 WHITENING_CHANNELS, TEMPORAL_HALF_MS = 24, 0.24
 # Directions and frequencies with less than this share of the usual variance are not amplified further. They are made by
 # a common reference or by the edges of the pass band, and hold nothing but rounding.

@@ -61,7 +61,7 @@ def _averages(trains: list[np.ndarray], whitened: Whitened, threads: int) -> lis
         spikes = np.zeros(len(train), SPIKE)
         spikes["amplitude"] = 1
         precision = len(train) * np.eye(len(shapes)) + drift_prior(len(shapes), float((mean**2).sum()))
-        residuals = np.zeros((len(train), len(channels[:N_FEATURE_CHANNELS]), len(basis.components)), np.float32)
+        residuals = np.zeros((len(train), len(channels[:N_FEATURE_CHANNELS]), len(basis.components)), np.int16)
         averages.append((CandidateUnit(channels, shapes, precision, spikes, residuals, 1.0, error), lag))
     return averages
 

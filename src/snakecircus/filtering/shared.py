@@ -49,8 +49,9 @@ def find_sources(sample: np.ndarray, noise: np.ndarray, probe: Probe) -> SharedS
         variances = more[-1] ** 2
         # Once a large cell is the strongest thing left, weaker sources are likely to be cells with axons.
         local = (core @ variances).max() > tuning.MOST_LOCAL_SHARE * variances.sum()
-        opposed = min(variances[more[-1] > 0].sum(), variances[more[-1] < 0].sum()) / variances.sum()
-        if variances.sum() < least_variance or local or (len(more) == 1 and opposed > tuning.MOST_OPPOSED_SHARE):
+        opposed = min(variances[more[-1] > 0].sum(), variances[more[-1] < 0].sum())
+        is_difference = len(more) == 1 and opposed > tuning.MOST_OPPOSED_SHARE * variances.sum()
+        if variances.sum() < least_variance or local or is_difference:
             break
         factors = more
     return SharedSources(factors / np.linalg.norm(factors, axis=1, keepdims=True), noise) if len(factors) else None

@@ -16,8 +16,8 @@ from snakecircus.recordings.opening import open_recording
 from snakecircus.recordings.recording import column_stretches
 from snakecircus.settings.sections import Data, Filtering, Triggers, provenance
 from snakecircus.signal.chunks import Chunk, alive, union
-from snakecircus.signal.compiled import kernel
 from snakecircus.signal.parallel import ordered_map
+from snakecircus.signal.rounding import as_int16
 from snakecircus.store.files import whole
 from snakecircus.store.filtered import Filtered, write_description
 
@@ -73,7 +73,7 @@ def _write_traces(path: Path, cleaner: Cleaner, scale: float, threads: int) -> n
 
     def process(chunk: Chunk) -> Cleaned:
         cleaned = cleaner.clean(chunk)
-        counts = _to_counts(cleaned.traces, np.float32(scale))
+        counts = as_int16(cleaned.traces, scale)
         if counts.shape[1] < cleaner.recording.n_columns:
             counts = _in_own_columns(counts, cleaner.probe.columns, cleaner.recording.n_columns)
         return replace(cleaned, traces=counts)
@@ -117,12 +117,3 @@ def _in_own_columns(counts: np.ndarray, columns: np.ndarray, n_columns: int) -> 
     for own, channels in column_stretches(columns):
         spread[:, own] = counts[:, channels]
     return spread
-
-
-@kernel
-def _to_counts(traces: np.ndarray, scale: np.float32) -> np.ndarray:
-    counts = np.empty(traces.shape, np.int16)
-    source, target = traces.reshape(-1), counts.reshape(-1)
-    for index in range(len(source)):
-        target[index] = np.int32(np.rint(min(max(source[index] * scale, np.float32(-32767)), np.float32(32767))))
-    return counts

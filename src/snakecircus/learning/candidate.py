@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from snakecircus import tuning
+from snakecircus.learning.pool import compact, expanded
 from snakecircus.learning.separation import is_rested
 from snakecircus.signal.detection import SIGNS
-from snakecircus.signal.statistics import MAD_PER_SD, centre_and_spread
+from snakecircus.signal.statistics import MAD_PER_SD, centre_and_spread, median
 from snakecircus.signal.subsample import delayed
 from snakecircus.signal.whitened import Whitened
 from snakecircus.store.templates import Templates
@@ -33,7 +34,7 @@ class CandidateUnit:
     shapes: np.ndarray  # (1 + drift terms, width, samples): the waveform, then its drift terms
     precision: np.ndarray  # (shapes, shapes) the inverse covariance of their errors, at any one sample
     spikes: np.ndarray  # (spikes,) of SPIKE, timed from the start of the recording
-    residuals: np.ndarray  # (spikes, first channels, dimensions) what the shapes leave of each, as features
+    residuals: np.ndarray  # (spikes, first channels, dimensions) what the shapes leave of each, from `compact`
     rate_hz: float
     error: float = 0.0  # expected energy of the estimate's own noise, in a spike
     noise_variance: float = 1.0
@@ -66,7 +67,7 @@ class CandidateUnit:
         return both if both.any() else self.unbent
 
     def seen_with(self, weights: np.ndarray) -> np.ndarray:
-        return self.shapes[0] if len(weights) == 1 else np.tensordot(weights.astype(np.float32), self.shapes, 1)
+        return self.shapes[0] if len(weights) == 1 else mixed(weights, self.shapes)
 
     def error_with(self, weights: np.ndarray) -> float:
         """A generous bound on the error of `seen_with`. It grows away from the displacements of its spikes."""
@@ -82,24 +83,25 @@ class CandidateUnit:
         return len(self.spikes)
 
 
+def mixed(weights: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """(..., shapes) times (shapes, width, samples). np.tensordot would take longer to prepare than to multiply."""
+    return (weights.astype(np.float32) @ shapes.reshape(len(shapes), -1)).reshape(weights.shape[:-1] + shapes.shape[1:])
+
+
 def drift_prior(n_shapes: int, energy: float) -> np.ndarray:
     """(shapes, shapes) precision that holds a waveform still at the displacements where it has no spikes."""
-    return np.diag(
-        np.r_[
-            0,
-            tuning.DRIFT_VALUES / (max(energy, 1) * tuning.DRIFT_SHARE * tuning.DRIFT_DECAY ** np.arange(n_shapes - 1)),
-        ]
-    )
+    first = tuning.DRIFT_VALUES / (max(energy, 1) * tuning.DRIFT_SHARE)
+    return np.diag([0.0, *(first / tuning.DRIFT_DECAY**term for term in range(n_shapes - 1))])
 
 
 def regress(spikes: np.ndarray, features: np.ndarray, energy: float, whitened: Whitened) -> tuple[np.ndarray, ...]:
-    """Fits (spikes, channels, dimensions) with shapes that follow drift. Returns them, their precision and the rest."""
+    """Fits compact features with shapes that follow drift. Returns those, their precision, and the compact rest."""
     weights = whitened.drift_weights(spikes["displacement_um"]) * spikes["amplitude"][:, None]
     precision = weights.T @ weights + drift_prior(weights.shape[1], energy)
-    flat = features.reshape(len(spikes), -1).astype(np.float32)
+    flat = expanded(features).reshape(len(spikes), -1)
     shapes = np.linalg.inv(precision).astype(np.float32) @ (weights.T @ flat)
     flat -= np.dot(weights, shapes)
-    return shapes.reshape(-1, *features.shape[1:]), precision, flat.reshape(features.shape)
+    return shapes.reshape(-1, *features.shape[1:]), precision, compact(flat).reshape(features.shape)
 
 
 def denoised(shapes: np.ndarray, precision: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, float]:
@@ -108,7 +110,7 @@ def denoised(shapes: np.ndarray, precision: np.ndarray, present: np.ndarray) -> 
     Singular values shrink as Gavish and Donoho (2017) show to be best for the squared error.
     """
     root = np.linalg.cholesky(precision).T.astype(np.float32)
-    scaled = np.tensordot(root, shapes[:, present], 1).reshape(-1, shapes.shape[2])
+    scaled = mixed(root, shapes[:, present]).reshape(-1, shapes.shape[2])
     n_rows, n_samples = scaled.shape
     tall = scaled if n_rows >= n_samples else scaled.T
     energies, directions = np.linalg.eigh(tall.T @ tall)
@@ -125,13 +127,13 @@ def denoised(shapes: np.ndarray, precision: np.ndarray, present: np.ndarray) -> 
     faint[strength.argmax()] = False
     scaled[:, faint] = 0
     clean = np.zeros_like(shapes)
-    clean[:, present] = np.tensordot(np.linalg.inv(root), scaled, 1)
+    clean[:, present] = mixed(np.linalg.inv(root), scaled)
     return clean, float(rank * (len(root) * (~faint).sum() + n_samples) / precision[0, 0])
 
 
 def rescaled(candidate: CandidateUnit) -> CandidateUnit:
     """The same candidate, with a median amplitude of 1."""
-    spikes, scale = candidate.spikes.copy(), centre_and_spread(candidate.spikes["amplitude"][candidate.unbent])[0]
+    spikes, scale = candidate.spikes.copy(), median(candidate.spikes["amplitude"][candidate.unbent])
     spikes["amplitude"] /= scale
     shapes, precision = candidate.shapes * scale, candidate.precision / scale**2
     return replace(candidate, shapes=shapes, precision=precision, spikes=spikes, error=candidate.error * scale**2)
@@ -163,7 +165,7 @@ def centred(candidate: CandidateUnit, whitened: Whitened) -> tuple[np.ndarray, n
     slot, sample = peak(candidate.waveform, basis.peaks)
     channels = basis.reach[candidate.channels[slot]]
     shapes = on_channels(candidate.shapes, candidate.channels, channels)
-    order = np.r_[0, 1 + np.argsort(-(shapes[:, 1:] ** 2).sum(axis=(0, 2)), kind="stable")]
+    order = np.append(0, 1 + np.argsort(-(shapes[:, 1:] ** 2).sum(axis=(0, 2)), kind="stable"))
     channels, shapes = channels[order], shapes[:, order]
     return channels, shapes if sample == basis.peak_sample else delayed(shapes, basis.peak_sample - sample)
 

@@ -8,7 +8,7 @@ from snakecircus import tuning
 from snakecircus.learning import density
 from snakecircus.learning.candidate import CandidateUnit, denoised, drift_prior
 from snakecircus.learning.features import principal_axes
-from snakecircus.learning.pool import Events, compact
+from snakecircus.learning.pool import Events, compact, expanded
 from snakecircus.settings.sections import Clustering
 from snakecircus.signal.whitened import N_FEATURE_CHANNELS, Whitened
 
@@ -35,7 +35,7 @@ def cluster_channel(
     channel: int, events: Events, seconds: float, whitened: Whitened, settings: Clustering
 ) -> ChannelClusters:
     picked = _picked(np.abs(events.spikes["amplitude"]), settings.smart_search)
-    spikes, features = events.spikes[picked], events.features[picked].astype(np.float32)
+    spikes, features = events.spikes[picked], expanded(events.features[picked])
     flat = features[:, :N_FEATURE_CHANNELS].reshape(len(features), -1)
     points = principal_axes(flat, tuning.CLUSTERING_AXES, (flat**2).mean(axis=0))
     decision = density.decision_graph(points)

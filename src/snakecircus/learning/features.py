@@ -3,6 +3,7 @@
 import numpy as np
 
 from snakecircus import tuning
+from snakecircus.signal.statistics import median
 
 MOST_INPUTS = 64
 
@@ -13,7 +14,7 @@ def principal_axes(points: np.ndarray, count: int, strengths: np.ndarray) -> np.
     points = points - points.mean(axis=0)
     # Outliers, most of them collisions, would otherwise each claim an axis.
     lengths = np.linalg.norm(points, axis=1, keepdims=True).clip(1e-6)
-    tamed = points * np.minimum(1, 1.5 * np.median(lengths) / lengths)
+    tamed = points * np.minimum(1, 1.5 * median(lengths[:, 0]) / lengths)
     return points @ np.linalg.eigh(tamed.T @ tamed)[1][:, ::-1][:, :count]
 
 

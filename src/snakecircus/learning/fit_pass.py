@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.learning.candidate import SPIKE, CandidateUnit, denoised, drift_prior, regress, rescaled
+from snakecircus.learning.candidate import SPIKE, CandidateUnit, denoised, drift_prior, mixed, regress, rescaled
 from snakecircus.learning.collisions import Collisions
 from snakecircus.learning.pool import Events, Pool, compact, joined
 from snakecircus.matching.bank import Bank
@@ -196,7 +196,7 @@ def fit_pass(
             return CandidateUnit(channels, sums[unit], np.eye(n_shapes), spikes, features, 0.0)
         energy = float((templates.waveforms[unit] ** 2).sum())
         precision = grams[unit] + drift_prior(n_shapes, energy)
-        shapes = np.tensordot(np.linalg.inv(precision).astype(np.float32), sums[unit], 1)
+        shapes = mixed(np.linalg.inv(precision), sums[unit])
         # Weights that are all small make a mean no less sure.
         weights = _weights(spikes)
         precision = precision * float(weights.sum() / (weights @ weights))
@@ -207,5 +207,5 @@ def fit_pass(
         candidate = CandidateUnit(channels, shapes, precision, spikes, features, rate_hz, error, noise_variances[unit])
         return rescaled(replace(candidate, background=only_leftovers))
 
-    candidates = list(ordered_map(reestimate, range(n_units), threads))
+    candidates = [*map(reestimate, range(n_units))]  # many small steps, which threads would only slow
     return FitPass(candidates, unexplained.by_label(), unexplained.counts, seconds)

@@ -15,7 +15,7 @@ import numpy as np
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit, on_channels, rescaled
 from snakecircus.signal.compiled import kernel
-from snakecircus.signal.statistics import centre_and_spread
+from snakecircus.signal.statistics import median
 from snakecircus.signal.subsample import PHASES, delayed
 from snakecircus.signal.whitened import Whitened
 
@@ -88,10 +88,7 @@ def _stand_in(pair: FixedLagPair, unit: CandidateUnit, piece: CandidateUnit) -> 
     """Whether either has another size together than apart."""
     for own, spikes in ((unit, pair.unit_spikes), (piece, pair.piece_spikes)):
         together, apart = own.spikes["amplitude"][spikes], np.delete(own.spikes["amplitude"], spikes)
-        if (
-            len(apart)
-            and abs(centre_and_spread(together)[0] / centre_and_spread(apart)[0] - 1) > tuning.STAND_IN_CHANGE
-        ):
+        if len(apart) and abs(median(together) / median(apart) - 1) > tuning.STAND_IN_CHANGE:
             return True
     return False
 
@@ -121,24 +118,25 @@ def _fixed_lags(
     """Every unit and smaller piece within its reach that fire at one lag far more often than by chance."""
     reach = whitened.basis.n_samples * PHASES
     width = ceil(2 * max(tuning.FIXED_LAG_MS * whitened.rate_hz / 1000, 1) * PHASES)
+    if not units or not pieces:
+        return []
     homes, energies = np.array([own.channels[0] for own in pieces]), np.array([own.energy for own in pieces])
     trains, pairs = [*map(_in_time, pieces)], []
+    all_times, counts = np.concatenate([times for times, _ in trains]), np.array([len(own) for own in pieces])
+    stretches = np.column_stack([np.cumsum(counts) - counts, np.cumsum(counts)])
     for unit, candidate in enumerate(units):
-        own, own_places = _in_time(candidate)
-        for piece in np.flatnonzero(np.isin(homes, candidate.channels) & (energies < candidate.energy)).tolist():
+        own, own_places = trains[unit] if units is pieces else _in_time(candidate)
+        near = np.flatnonzero((homes[:, None] == candidate.channels).any(axis=1) & (energies < candidate.energy))
+        together, least_lags = _commonest_lags(own, all_times, stretches[near], reach, width)
+        chance = len(own) * counts[near] * width / PHASES / whitened.rate_hz / seconds
+        locked = together >= np.maximum(tuning.FEWEST_LOCKED, tuning.LEAST_LOCKED_EXCESS * chance)
+        locked &= together >= tuning.LEAST_LOCKED_SHARE * counts[near].clip(max=len(own))
+        for piece, least_lag in zip(near[locked].tolist(), least_lags[locked], strict=True):
             times, places = trains[piece]
-            chance = len(own) * len(times) * width / PHASES / whitened.rate_hz / seconds
-            least = max(
-                tuning.FEWEST_LOCKED,
-                tuning.LEAST_LOCKED_EXCESS * chance,
-                tuning.LEAST_LOCKED_SHARE * min(len(own), len(times)),
-            )
-            together, least_lag = _commonest_lags(own, times, reach, width)
-            if together >= least:
-                firsts = np.searchsorted(times, own + least_lag)
-                ours = np.flatnonzero(firsts < np.searchsorted(times, own + least_lag + width))
-                lag = centre_and_spread(times[firsts[ours]] - own[ours])[0] / PHASES
-                pairs.append(FixedLagPair(unit, piece, lag, own_places[ours], places[firsts[ours]]))
+            firsts = np.searchsorted(times, own + least_lag)
+            ours = np.flatnonzero(firsts < np.searchsorted(times, own + least_lag + width))
+            lag = median(times[firsts[ours]] - own[ours]) / PHASES
+            pairs.append(FixedLagPair(unit, piece, lag, own_places[ours], places[firsts[ours]]))
     return pairs
 
 
@@ -149,22 +147,27 @@ def _in_time(candidate: CandidateUnit) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _commonest_lags(first: np.ndarray, second: np.ndarray, reach: int, width: int) -> tuple[int, int]:
-    """The most pairs whose lags, all within `reach`, differ by less than `width`, and the least of those lags."""
-    lags, counts, start = [], np.zeros(2 * reach + width, np.int32), 0
-    for time in first:
-        while start < len(second) and second[start] < time - reach:
-            start += 1
-        for other in range(start, len(second)):
-            if second[other] >= time + reach:
-                break
-            lags.append(second[other] - time)
-            counts[lags[-1] + reach] += 1
-    most = least_lag = 0
-    for lag in lags:
-        together = 0
-        for count in counts[lag + reach : lag + reach + width]:
-            together += count
-        if together > most or (together == most and lag < least_lag):
-            most, least_lag = together, lag
-    return most, least_lag
+def _commonest_lags(own: np.ndarray, times: np.ndarray, stretches: np.ndarray, reach: int, width: int) -> np.ndarray:
+    """For each train, which is a stretch of `times`: the most pairs with `own` whose lags differ by less than `width`,
+    and the least of those lags. Only lags within `reach` count."""
+    found, counts = np.zeros((2, len(stretches)), np.int64), np.zeros(2 * reach + width, np.int32)
+    for train in range(len(stretches)):
+        start, stop = stretches[train]
+        lags = []
+        for time in own:
+            while start < stop and times[start] < time - reach:
+                start += 1
+            for other in range(start, stop):
+                if times[other] >= time + reach:
+                    break
+                lags.append(times[other] - time)
+                counts[lags[-1] + reach] += 1
+        for lag in lags:
+            together = 0
+            for at in range(lag + reach, lag + reach + width):
+                together += counts[at]
+            if together > found[0, train] or (together == found[0, train] and lag < found[1, train]):
+                found[0, train], found[1, train] = together, lag
+        for lag in lags:
+            counts[lag + reach] = 0
+    return found

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.learning.candidate import CandidateUnit, on_channels
+from snakecircus.learning.candidate import CandidateUnit, mixed, on_channels
 from snakecircus.learning.sameness import are_one_cell
 from snakecircus.matching.overlaps import overlaps_of
 from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS, delayed
@@ -13,12 +13,15 @@ from snakecircus.signal.whitened import Whitened
 
 
 def join_duplicates(
-    candidates: list[CandidateUnit], whitened: Whitened, least_distance: float, cc_merge: float
+    candidates: list[CandidateUnit], whitened: Whitened, least_distance: float, cc_merge: float, n_judged: int = 0
 ) -> list[CandidateUnit]:
-    """Joins pairs that are one cell, given a `least_distance` above 0, or that correlate above `cc_merge`."""
+    """Joins pairs that are one cell, given a `least_distance` above 0, or that correlate above `cc_merge`.
+
+    The first `n_judged` candidates are known to differ from each other.
+    """
     kept = dict(enumerate(candidates))
     for first, second, lag in _alike(candidates):
-        if first in kept and second in kept:
+        if second >= n_judged and first in kept and second in kept:
             if (kept[first].fires_alone, len(kept[first])) < (kept[second].fires_alone, len(kept[second])):
                 first, second, lag = second, first, -lag
             if are_one_cell(kept[first], kept[second], lag, whitened, least_distance, cc_merge):
@@ -50,11 +53,11 @@ def _alike(candidates: list[CandidateUnit]) -> list[tuple[int, int, float]]:
 def _joined(first: CandidateUnit, second: CandidateUnit, lag: float) -> CandidateUnit:
     """Averages the shapes. Only the first's spikes stay, since the second's residuals lie at another alignment."""
     precision, shared = first.precision + second.precision, np.isin(first.channels, second.channels)[:, None]
-    pull = np.linalg.solve(precision, second.precision).astype(np.float32)
+    pull = np.linalg.solve(precision, second.precision)
     theirs = delayed(on_channels(second.shapes, second.channels, first.channels), lag)
     return replace(
         first,
-        shapes=first.shapes + shared * np.tensordot(pull, theirs - first.shapes, 1),
+        shapes=first.shapes + shared * mixed(pull, theirs - first.shapes),
         precision=precision,
         rate_hz=first.rate_hz + second.rate_hz,
         error=first.error * first.precision[0, 0] / precision[0, 0],

@@ -67,12 +67,13 @@ def _revised(
     n_mended = sum(not own.background for own in needed) - sum(not own.background for own in candidates)
     candidates = _joined(candidates, whitened, settings)
     n_proven = len(candidates)
-    parts = ordered_map(lambda own: split(own, whitened, settings, not growing), candidates, threads)
-    candidates = [part for own in parts for part in own]
+    parts = list(ordered_map(lambda own: split(own, whitened, settings, not growing), candidates, threads))
+    candidates = [part for own in sorted(parts, key=len) for part in own]
     if growing:
         found = [new for own in _cluster_channels(seen, whitened, settings, threads) for new in own.candidates.values()]
         found = fragments.without_shadows(found, fitted, seen.seconds, whitened)
-        candidates = _joined(candidates + variants + found, whitened, settings)
+        n_whole = sum(len(own) == 1 for own in parts)
+        candidates = _joined(candidates + variants + found, whitened, settings, n_whole)
     return candidates, max(len(candidates) - n_proven, 0), n_mended
 
 
@@ -82,8 +83,10 @@ def _without_mixtures(candidates: list[CandidateUnit], whitened: Whitened, setti
     )
 
 
-def _joined(candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering) -> list[CandidateUnit]:
-    return join_duplicates(candidates, whitened, settings.sim_same_elec, settings.cc_merge)
+def _joined(
+    candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering, n_judged: int = 0
+) -> list[CandidateUnit]:
+    return join_duplicates(candidates, whitened, settings.sim_same_elec, settings.cc_merge, n_judged)
 
 
 def _cluster_channels(

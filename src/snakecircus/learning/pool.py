@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snakecircus.signal.rounding import as_int16
+
 UNSORTED_BYTES = 4 << 20
-LARGEST_FEATURE = 30_000  # standard deviations of the noise, so that a difference of two fits in float16
+STEPS_PER_SD = 8  # of stored features. Rounding adds 0.1% to the noise, and 4,095 times the noise still fits.
 
 
 class Events(NamedTuple):
@@ -18,7 +20,12 @@ class Events(NamedTuple):
 
 
 def compact(features: np.ndarray) -> np.ndarray:
-    return features.clip(-LARGEST_FEATURE, LARGEST_FEATURE).astype(np.float16)
+    """As int16, which converts many times faster than float16."""
+    return as_int16(features, STEPS_PER_SD)
+
+
+def expanded(stored: np.ndarray) -> np.ndarray:
+    return np.multiply(stored, np.float32(1 / STEPS_PER_SD), dtype=np.float32)
 
 
 def joined(parts: list[Events]) -> Events:

@@ -6,6 +6,7 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit
+from snakecircus.signal.statistics import median
 
 
 def needed(candidates: list[CandidateUnit]) -> list[CandidateUnit]:
@@ -19,7 +20,7 @@ def needed(candidates: list[CandidateUnit]) -> list[CandidateUnit]:
         # Two copies of one cell each look needless, but only while the other is there.
         relied_on = ((rivals >= 0) & ~kept[rivals]).any(axis=1).mean() >= tuning.RELIED_ON_SHARE
         # Part of the odds come from the template having learned the noise of these very spikes.
-        log_odds = np.median(candidate.spikes["log_odds"]) - candidate.error / 2
+        log_odds = median(candidate.spikes["log_odds"]) - candidate.error / 2
         if relied_on or log_odds >= tuning.LEAST_LOG_ODDS * candidate.noise_variance:
             continue
         heirs, inherited = np.unique(rivals[rivals >= 0], return_counts=True)

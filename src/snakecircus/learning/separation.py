@@ -9,7 +9,7 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.signal.compiled import kernel
-from snakecircus.signal.statistics import centre_and_spread
+from snakecircus.signal.statistics import centre_and_spread, median
 from snakecircus.signal.subsample import PHASES
 
 FEWEST_PASSAGES = 3
@@ -45,13 +45,13 @@ def are_apart(low: Group, high: Group, least_distance: float, least_spread: floa
     passages = (steps * changes)[changes != 0]
     if len(passages) < FEWEST_PASSAGES or changes.all():
         return True
-    passage, local_spread = centre_and_spread(passages)[0], centre_and_spread(steps[changes == 0])[1] / np.sqrt(2)
+    passage, local_spread = median(passages), centre_and_spread(steps[changes == 0])[1] / np.sqrt(2)
     return bool(passage > min(tuning.PASSING_SHARE * gap, least_distance * max(local_spread, least_spread)))
 
 
 def are_bridged(low: Group, high: Group, least_spread: float) -> bool:
     """Whether spikes fill a gap far too wide for noise to, as when a cell swings between two places."""
-    low_centre, high_centre = centre_and_spread(low.places)[0], centre_and_spread(high.places)[0]
+    low_centre, high_centre = median(low.places), median(high.places)
     gap, places = high_centre - low_centre, np.concatenate((low.places, high.places))
     between = np.abs(places - (low_centre + high_centre) / 2) < gap / 6
     return bool(gap > tuning.BRIDGE_SPREADS * least_spread and between.mean() > tuning.BRIDGE_SHARE)
@@ -72,16 +72,27 @@ def are_one_burst(larger_times: np.ndarray, smaller_times: np.ndarray, rate_hz: 
     return bool(following - leading > max(tuning.BURST_SHARE * len(smaller_times), 2 * np.sqrt(following + leading)))
 
 
-def count_violations(first: np.ndarray, second: np.ndarray, rate_hz: float) -> int:
-    """How often a spike of `second` follows one of `first` too soon for a single cell."""
-    lags = np.array(tuning.REFRACTORY_LAGS_MS)[:, None] / 1000 * rate_hz * PHASES
-    return int(np.diff(np.searchsorted(np.sort(second), np.sort(first) + lags), axis=0).sum())
+def count_violations(fine_times: np.ndarray, rate_hz: float) -> int:
+    """How many pairs of spikes are too close for a single cell."""
+    shortest, longest = (lag_ms / 1000 * rate_hz * PHASES for lag_ms in tuning.REFRACTORY_LAGS_MS)
+    return _count_intervals(np.sort(fine_times), shortest, longest)
+
+
+@kernel
+def _count_intervals(times: np.ndarray, shortest: float, longest: float) -> int:
+    count = 0
+    for first in range(len(times)):
+        for second in range(first + 1, len(times)):
+            if times[second] - times[first] >= longest:
+                break
+            count += times[second] - times[first] >= shortest
+    return count
 
 
 def fire_independently(first: np.ndarray, second: np.ndarray, rate_hz: float) -> bool:
     """Whether two groups break the refractory period with each other far more often than within themselves."""
-    across = count_violations(first, second, rate_hz) + count_violations(second, first, rate_hz)
-    within = count_violations(first, first, rate_hz) + count_violations(second, second, rate_hz)
+    within = count_violations(first, rate_hz) + count_violations(second, rate_hz)
+    across = count_violations(np.concatenate((first, second)), rate_hz) - within
     return bool(across - within > 2 * np.sqrt(across + within))
 
 

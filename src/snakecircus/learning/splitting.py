@@ -8,7 +8,7 @@ import numpy as np
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit, denoised, regress, rescaled
 from snakecircus.learning.features import principal_axes, spread_limits
-from snakecircus.learning.pool import compact
+from snakecircus.learning.pool import expanded
 from snakecircus.learning.sameness import are_one_cell
 from snakecircus.learning.separation import count_violations, deepest_valley
 from snakecircus.settings.sections import Clustering
@@ -27,7 +27,10 @@ def split(
     final: bool = False,
     depth: int = tuning.SPLIT_DEPTH,
 ) -> list[CandidateUnit]:
-    """The candidate, or its parts: groups that are too far apart to be joined again."""
+    """The candidate, or its parts: groups that are too far apart to be joined again.
+
+    Every pass tries every unit again. Many part only once their neighbours' templates have improved.
+    """
     fewest = max(tuning.SURE_SPIKES, tuning.SURE_SHARE * len(candidate)) if final else tuning.FEWEST_SPIKES
     if len(candidate) < 2 * fewest or depth == 0:
         return [candidate]
@@ -35,7 +38,7 @@ def split(
     least_distance = settings.sim_same_elec + tuning.HYSTERESIS
     times = candidate.spikes["fine_time"]
     # A unit that breaks the refractory period holds several cells, so its best cuts are tried however poor they look.
-    is_mixed = count_violations(times, times, whitened.rate_hz) > tuning.FEWEST_SPIKES / 2
+    is_mixed = count_violations(times, whitened.rate_hz) > tuning.FEWEST_SPIKES / 2
     tried: list[np.ndarray] = []
     cuts = _cuts(
         points[telling] if telling.sum() >= 2 * tuning.FEWEST_SPIKES else points,
@@ -62,7 +65,7 @@ def _points(candidate: CandidateUnit, components: np.ndarray) -> np.ndarray:
     """(spikes, axes): each spike's size, then the principal axes of its shape."""
     waveform = candidate.features(candidate.waveform, components).ravel()
     length = max(float(np.linalg.norm(waveform)), 1e-9)
-    differences = candidate.residuals.reshape(len(candidate), -1).astype(np.float32)
+    differences = expanded(candidate.residuals).reshape(len(candidate), -1)
     along = differences @ (waveform / length)
     differences -= np.outer(along, waveform / length)
     strengths = waveform**2 * 0.1 + np.einsum("si,si->i", differences, differences) / len(candidate)
@@ -77,7 +80,7 @@ def _part(candidate: CandidateUnit, members: np.ndarray, whitened: Whitened) -> 
     change, error = denoised(change, precision / tuning.RESIDUAL_VARIANCE, candidate.channels[:n_channels] >= 0)
     shapes = candidate.shapes.copy()
     shapes[:, :n_channels] += change @ whitened.basis.components
-    rate_hz, residuals, error = candidate.rate_hz * members.mean(), compact(residuals), candidate.error + error
+    rate_hz, error = candidate.rate_hz * len(spikes) / len(members), candidate.error + error
     part = CandidateUnit(
         candidate.channels, shapes, precision, spikes, residuals, rate_hz, error, candidate.noise_variance
     )

@@ -1,5 +1,7 @@
 """The templates as they look in each chunk, and what is left of the traces when their spikes are taken out."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from snakecircus.matching.bank import Bank, build_bank
@@ -13,7 +15,7 @@ from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS
 from snakecircus.signal.whitened import Whitened
 from snakecircus.store.templates import Templates
 
-BANKS_KEPT = 4
+BANKS_KEPT, LOUDNESSES_KEPT = 4, 64
 
 
 class Banks:
@@ -27,6 +29,7 @@ class Banks:
             energies = (self._shapes.spatial[:, 0] ** 2).sum(axis=2, dtype=float)
             self._shares = energies / energies.sum(axis=1, keepdims=True).clip(1e-12)
         self.in_state = shared_cache(self._built_for, BANKS_KEPT)
+        self.loudness = lru_cache(LOUDNESSES_KEPT)(self._loudness)
 
     def __call__(self, chunk: Chunk) -> tuple[Separable, Bank]:
         state = self.whitened.state(chunk)
@@ -35,7 +38,7 @@ class Banks:
         filters, bank = self.in_state(state)
         return filters, bank.with_noise(self.loudness(chunk))
 
-    def loudness(self, chunk: Chunk) -> np.ndarray:
+    def _loudness(self, chunk: Chunk) -> np.ndarray:
         """(units,) the variance of the chunk's noise along each template, as a multiple of the usual."""
         return (self.whitened.noise_variances(chunk)[self._shapes.channels] * self._shares).sum(axis=1).clip(1)
 

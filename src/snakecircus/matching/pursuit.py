@@ -32,12 +32,15 @@ def pursue(scores: np.ndarray, bank: Bank) -> Fit:
     some_scores = scores[:, thinned(scores.shape[1], edge)]  # a view, which follows the residual
     noise = noise_in(some_scores, bank)
     for _ in range(tuning.CAUTIOUS_PASSES):
-        if noise.missed.any():
-            count = _take_greedily(scores, bank.with_noise(noise.variances), found, count)
-            noise = noise_in(some_scores, bank)
-    bank = bank.with_noise(noise.loudness)
+        if not noise.missed.any():
+            break
+        cautious = bank.with_noise(noise.variances)
+        count = _take_greedily(scores, cautious, score_floors(cautious), found, count)
+        noise = noise_in(some_scores, bank)
+    bank = bank.with_noise(loudness := noise.loudness)
+    floors = score_floors(bank)
     for _ in range(tuning.ROUNDS):
-        count = _take_greedily(scores, bank, found, count)
+        count = _take_greedily(scores, bank, floors, found, count)
         changed[settled:count] = True
         if not changed[:count].any():
             break
@@ -45,12 +48,12 @@ def pursue(scores: np.ndarray, bank: Bank) -> Fit:
         count = settled = revisit_changed(scores, bank, found, order, changed, edge)
     order = np.argsort(found.fine_times[:count], kind="stable")
     fit = found.where(order[found.amplitudes[order] > 0])
-    return fit._replace(log_odds=fit.log_odds / noise.loudness[fit.units])
+    return fit._replace(log_odds=fit.log_odds / loudness[fit.units])
 
 
-def _take_greedily(scores: np.ndarray, bank: Bank, found: Fit, count: int) -> int:
+def _take_greedily(scores: np.ndarray, bank: Bank, floors: np.ndarray, found: Fit, count: int) -> int:
     """Adds to the first `count` spikes of `found`, and returns their new number."""
-    floors, edge = score_floors(bank), edge_samples(bank)
+    edge = edge_samples(bank)
     objectives, places = find_peaks(scores, bank, floors, edge)
     order = np.argsort(-objectives)
     return add_greedily(scores, bank, floors, found, count, edge, objectives[order], places[order])

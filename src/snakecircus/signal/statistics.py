@@ -5,13 +5,16 @@ import numpy as np
 MAD_PER_SD = 0.6745
 
 
+def median(values: np.ndarray) -> float:
+    """Several times quicker than np.median, for few values and for many."""
+    ordered = np.sort(values)
+    return (float(ordered[(len(values) - 1) // 2]) + float(ordered[len(values) // 2])) / 2
+
+
 def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
     """The median, and the standard deviation from the MAD."""
-    low, high = (len(values) - 1) // 2, len(values) // 2
-    ordered = np.sort(values)  # several times quicker than np.median, for few values and for many
-    middle = (ordered[low] + ordered[high]) / 2
-    deviations = np.sort(np.abs(ordered - middle))
-    return float(middle), float(deviations[low] + deviations[high]) / 2 / MAD_PER_SD
+    middle = median(values)
+    return middle, median(np.abs(values - middle)) / MAD_PER_SD
 
 
 def evenly(count: int, most: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.signal.chunks import Chunk, cut
+from snakecircus.signal.compiled import kernel
 from snakecircus.signal.decimation import decimated
 from snakecircus.signal.detection import SAME_SPIKE_MS, Detector, filtered_in_time
 from snakecircus.signal.drift_states import drift_states, nearest_state
@@ -152,8 +153,19 @@ class Whitened:
         return self.state_um(self.state(chunk))
 
     def drift_weights(self, displacement_um: np.ndarray) -> np.ndarray:
-        """(..., 1 + terms): how much of a waveform, and of each of its drift terms, is seen at a displacement."""
+        """(displacements, 1 + terms): how much of a waveform, and of each of its drift terms, is seen at each."""
         if not self.n_drift_terms:
             return np.ones((*displacement_um.shape, 1), np.float32)
-        scaled = np.clip(displacement_um / self._farthest_um, -1, 1)
-        return np.polynomial.legendre.legvander(scaled, self.n_drift_terms).astype(np.float32)
+        return _legendre(displacement_um.astype(float) / self._farthest_um, self.n_drift_terms)
+
+
+@kernel
+def _legendre(values: np.ndarray, degree: int) -> np.ndarray:
+    """(values, 1 + degree) the Legendre polynomials of values that are clipped to their range."""
+    terms = np.empty((len(values), 1 + degree), np.float32)
+    for row in range(len(values)):
+        value, last, term = min(max(values[row], -1.0), 1.0), 0.0, 1.0
+        for order in range(1 + degree):
+            terms[row, order] = term
+            last, term = term, ((2 * order + 1) * value * term - order * last) / (order + 1)
+    return terms
