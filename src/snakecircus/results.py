@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, get_type_hints
 import numpy as np
 
 from snakecircus.errors import InputError
-from snakecircus.store.exports import MANIFEST, RunFiles, copies_in, is_curated, kept_exports
+from snakecircus.store.exports import MANIFEST, RunFiles, copies_in, newest_curated
 from snakecircus.store.filtered import Filtered, Part, read_filtered
 from snakecircus.store.layout import Layout
 from snakecircus.store.parts import within
@@ -118,9 +118,8 @@ def load_result(folder: str | os.PathLike[str], *, curated: bool = False, suffix
         folder = below.pop()
     layout = _find_layout(folder, suffix)
     if curated:
-        for export in (layout.phy, *reversed(kept_exports(layout.phy).values())):
-            if (export / MANIFEST).exists() and is_curated(export):
-                return _load_export(export)
+        if export := newest_curated(layout.phy):
+            return _load_export(export)
         raise InputError(f"Nothing in {folder} has been curated. Save your work in phy, or leave out `curated`.")
     filtered, templates, units = _read_run(RunFiles(layout.filtered, layout.summaries, layout.units_table))
     trains = {unit: train.samples for unit, train in enumerate(read_spikes(layout.merged_result).trains)}

@@ -159,3 +159,12 @@ def test_a_move_stays_on_one_shank_and_a_rigid_one_keeps_distances(columns, rows
         old, new = positions[channels[rigid >= 0]], positions[rigid[rigid >= 0]]
         assert np.linalg.norm(old - old[0], axis=1) == pytest.approx(np.linalg.norm(new - new[0], axis=1))
         assert not drifting or np.ptp(new[:, 1] - old[:, 1]) == 0
+
+
+def test_the_copy_is_taken_from_the_time_that_was_sorted(perfectly_sorted):
+    simulation = simulate(TETRODE, [Unit((0, 0), 12, rate_hz=20)], seconds=12)
+    real = perfectly_sorted(simulation, dead=[(0, 20_000), (80_000, 240_000)])
+    for seconds, start_s, length_s in ((2, 1.5, 2), (900, 1, 3)):
+        _, added, change = copy_of(real, seconds=seconds)
+        assert (added.start_s, len(change) / 20_000) == (start_s, length_s)
+        assert len(added.samples) > 10

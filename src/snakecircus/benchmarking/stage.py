@@ -30,8 +30,9 @@ def add_units(*, real: Layout, copy: int, benchmarking: Benchmarking) -> None:
     """Writes a copy's filtered traces: a stretch of the real ones, with imitations of real units."""
     hybrid, donors = real.benchmark_copy(copy), replace(real, suffix="") if benchmarking.paired else real
     filtered, motion = read_filtered(real.filtered), read_record(real.motion, Motion)
-    length = min(max(filtered.samples(1000 * benchmarking.seconds), 1), filtered.n_samples)
-    stretch = Chunk(start := (filtered.n_samples - length) // 2, start + length, 0)
+    first, last = filtered.sorted_range
+    length = max(min(filtered.samples(1000 * benchmarking.seconds), last - first), 1)
+    stretch = Chunk(start := (first + last - length) // 2, start + length, 0)
     good, count = _good_units(donors, filtered, stretch), benchmarking.units_a_copy(filtered.probe.n_channels)
     additions: list[Addition] = []
     for number in range(copy * count, copy * count + min(count, len(good))):

@@ -36,7 +36,7 @@ def fit_chunks(
 ) -> Spikes:
     """On the CPU, unless it is handed a `gpu`."""
     chunks = alive(chunks, whitened.filtered.dead)
-    reporter = Reporter(whitened, templates, Banks(whitened, templates), fitting)
+    reporter = Reporter(whitened, templates, Banks(whitened, templates, threads), fitting)
 
     def on_cpu(chunk: Chunk) -> Events:
         if not len(templates):

@@ -66,13 +66,14 @@ class _Seen(NamedTuple):
 class _Visitor:
     """Fits a run of chunks and cuts its events out of the residual."""
 
-    def __init__(self, whitened: Whitened, templates: Templates, detector: Detector | None, fitter: Fitter) -> None:
+    def __init__(self, banks: Banks, detector: Detector | None, fitter: Fitter) -> None:
+        whitened, templates = banks.whitened, banks.templates
         self.whitened, self.templates, self.detector, self.fitter = whitened, templates, detector, fitter
         self._lead = whitened.basis.peak_sample * PHASES
         self._unit_channels = templates.channels[:, :N_FEATURE_CHANNELS]
         # The first templates must cover whole spikes, or their neighbours' would fit the rest in the next pass.
         self._peak_channels = whitened.basis.reach[:, : N_FEATURE_CHANNELS if len(templates) else None]
-        self._banks = Banks(whitened, templates)
+        self._banks = banks
         self._collisions = Collisions(templates, len(whitened.neighbours), whitened.rate_hz)
 
     def __call__(self, run: list[Chunk]) -> _Seen:
@@ -174,11 +175,11 @@ def fit_pass(
     # Runs go in order of drift, so those that should fill the quota come first, from all over the recording.
     enough = quota.chunks_to_fill(templates.rates_hz, chunks, whitened.rate_hz)
     runs, buried = whitened.runs(chunks[:enough]) + whitened.runs(chunks[enough:]), np.zeros(n_units, int)
-    visits = ordered_map(_Visitor(whitened, templates, detector, fitter), runs, threads, "learning")
+    visits = ordered_map(_Visitor(Banks(whitened, templates, threads), detector, fitter), runs, threads, "learning")
     for seen, run in zip(visits, runs, strict=True):
         weights = whitened.drift_weights(whitened.displacement_um(run[0])[templates.channels[:, 0]])
-        sums[:, 0] += seen.sums
-        sums[:, 1:] += weights[:, 1:, None, None] * seen.sums[:, None]
+        for shape in range(n_shapes):
+            sums[:, shape] += weights[:, shape, None, None] * seen.sums
         grams += weights[:, :, None] * weights[:, None] * seen.powers[:, None, None]
         fitted.add(seen.fitted)
         unexplained.add(seen.unexplained)
@@ -187,6 +188,7 @@ def fit_pass(
         seconds += sum(chunk.stop - chunk.start for chunk in run) / whitened.rate_hz
         if quota.is_filled((fitted if n_units else unexplained).counts):
             break
+    del visits  # and with them the banks
     noise_variances, pools = np.median(variances or [np.ones(0)], axis=0).clip(0.5), fitted.by_label()
 
     def reestimate(unit: int) -> CandidateUnit:

@@ -15,20 +15,21 @@ from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS
 from snakecircus.signal.whitened import Whitened
 from snakecircus.store.templates import Templates
 
-BANKS_KEPT, LOUDNESSES_KEPT = 4, 64
+LOUDNESSES_KEPT = 64
 
 
 class Banks:
     """Gives a chunk's filters and bank: for where the tissue was, and with the odds that its noise calls for."""
 
-    def __init__(self, whitened: Whitened, templates: Templates) -> None:
+    def __init__(self, whitened: Whitened, templates: Templates, threads: int = 1) -> None:
         self.whitened, self.templates = whitened, templates
         if len(templates):
             shapes = np.concatenate([templates.waveforms[:, None], templates.drift_terms], axis=1)
             self._shapes = factored(templates.channels, shapes)
             energies = (self._shapes.spatial[:, 0] ** 2).sum(axis=2, dtype=float)
             self._shares = energies / energies.sum(axis=1, keepdims=True).clip(1e-12)
-        self.in_state = shared_cache(self._built_for, BANKS_KEPT)
+        # Each thread works through one state at a time, and its next must not push out another thread's.
+        self.in_state = shared_cache(self._built_for, threads + 1)
         self.loudness = lru_cache(LOUDNESSES_KEPT)(self._loudness)
 
     def __call__(self, chunk: Chunk) -> tuple[Separable, Bank]:

@@ -101,7 +101,7 @@ def _units_table(
     rows = [np.searchsorted(filtered.probe.columns, template.channels) for template in templates]
     # A merge in phy can give a unit two spikes at one time.
     times_s = [clock(np.unique(result.spike_trains[unit])) for unit in units]
-    sorted_s = _seconds(_sorted_range(filtered), filtered, clock)
+    sorted_s = _seconds(np.array([filtered.sorted_range]), filtered, clock)
     measures = {name: dict(zip(result.labels, values, strict=True)) for name, values in measures_of(result).items()}
     measures["n_spikes"] = dict(zip(units, map(len, times_s), strict=True))
     void = " Where a unit was merged or split in phy, it is NaN, -1 or empty." * curated
@@ -134,14 +134,6 @@ def _units_table(
         resolution=1 / result.rate_hz,
         waveform_rate=float(result.rate_hz),
     )
-
-
-def _sorted_range(filtered: Filtered) -> np.ndarray:
-    """(1, 2) the recording without the dead time at its ends."""
-    dead, n_samples = filtered.dead, filtered.n_samples
-    start = dead[0, 1] if len(dead) and dead[0, 0] == 0 else 0
-    stop = dead[-1, 0] if len(dead) and dead[-1, 1] == n_samples else n_samples
-    return np.array([[start, stop]])
 
 
 def _ragged(kind: type, name: str, description: str, rows: list[np.ndarray], **more: Any) -> list[VectorData]:

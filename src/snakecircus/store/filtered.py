@@ -35,6 +35,13 @@ class Filtered:
     left_out: dict[int, str]  # the probe's columns that are not sorted, with the reason
     left_out_probe: Probe | None = None  # where those are
 
+    @property
+    def sorted_range(self) -> tuple[int, int]:
+        """The samples from and to which it is sorted: without the dead time at its ends."""
+        start = self.dead[0, 1] if len(self.dead) and self.dead[0, 0] == 0 else 0
+        stop = self.dead[-1, 0] if len(self.dead) and self.dead[-1, 1] == self.n_samples else self.n_samples
+        return int(start), int(stop)
+
     def samples(self, milliseconds: float) -> int:
         return round(milliseconds * self.rate_hz / 1000)
 

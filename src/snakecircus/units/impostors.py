@@ -79,7 +79,7 @@ class _Company(NamedTuple):
 
     def locked(self, channels: np.ndarray) -> Impostor | None:
         """A copy or a late part comes at one lag."""
-        peaks = {source: self._peak(source) for source in self._frequent(SOURCE_SHARE)}
+        peaks = {source: self._peak(source) for source in self._bunched()}
         peaks = {source: peak for source, peak in peaks.items() if self._share(peak) >= SOURCE_SHARE}
         if not peaks:
             return None
@@ -97,22 +97,28 @@ class _Company(NamedTuple):
 
     def following(self, channels: np.ndarray, relative_sizes: np.ndarray) -> Impostor | None:
         """Spikelets and the rest of a burst come at any short lag, but only afterwards."""
-        leaders = [unit for unit in self._frequent(SOURCE_SHARE) if self._lead(self.sources == unit) >= SOURCE_SHARE]
+        leaders = np.flatnonzero(self._leads(self.sources) >= SOURCE_SHARE).tolist()
         for source in sorted(leaders, key=relative_sizes.__getitem__):
             on_its_channel = np.isin(self.sources, [other for other in leaders if channels[other] == channels[source]])
-            if self._lead(on_its_channel) >= DEPENDENT_SHARE:
+            if self._leads(on_its_channel * 1)[1] >= DEPENDENT_SHARE:
                 if relative_sizes[source] < SPIKELET_SIZE:
                     return Impostor("noise", f"spikelets of unit {source}")
                 return Impostor("mua", f"fires only just after unit {source}")
         return None
 
-    def _lead(self, pairs: np.ndarray) -> float:
-        """The share of spikes that follow in these pairs, beyond the chance that those which precede show."""
-        after, before = (self._share(pairs & (side * self.delays_ms > 0)) for side in (1, -1))
-        return (after - before) / max(1 - before, 0.5)
+    def _leads(self, groups: np.ndarray) -> np.ndarray:
+        """For each group of pairs, the share of spikes that follow, beyond the chance that those which precede show."""
+        seen = np.zeros((3, groups.max(initial=0) + 1, self.n_spikes), bool)
+        seen[np.sign(self.delays_ms).astype(int), groups, self.spikes] = True
+        _, after, before = np.count_nonzero(seen, axis=2) / self.n_spikes
+        return (after - before) / np.maximum(1 - before, 0.5)
 
-    def _frequent(self, share: float) -> list[int]:
-        return np.flatnonzero(np.bincount(self.sources) >= share * self.n_spikes).tolist()
+    def _bunched(self) -> list[int]:
+        """The sources that may have enough pairs at one lag. On a whole probe that rules out hundreds at once."""
+        bins = ((self.delays_ms - self.delays_ms.min(initial=0)) // (2 * LOCKED_MS)).astype(int)
+        shape = self.sources.max(initial=0) + 1, bins.max(initial=0) + 2
+        counts = np.bincount(self.sources * shape[1] + bins, minlength=shape[0] * shape[1]).reshape(shape)
+        return np.flatnonzero((counts[:, 1:] + counts[:, :-1]).max(axis=1) >= SOURCE_SHARE * self.n_spikes).tolist()
 
     def _peak(self, source: int) -> np.ndarray:
         """Marks the pairs with `source` around the lag that has most."""

@@ -21,7 +21,7 @@ class Merging(Section):
         was=0,
     )
     correct_lag: v.Flag = setting(False, "Shift the absorbed unit's spikes by the lag between the two templates.")
-    merge_file: v.FilePath = setting("", "Pairs of units that you want merged or kept apart.", was=NEW)
+    merge_file: v.FilePath = setting("", "A file of the templates that you want merged or kept apart.", was=NEW)
 
 
 class Benchmarking(Section):
@@ -32,7 +32,7 @@ class Benchmarking(Section):
     enabled: v.Flag = setting(
         False, "True benchmarks in every run, and not only for the target `benchmarking`.", was=NEW
     )
-    seconds: v.Positive = setting(900, "Length of the stretch that is copied, from the recording's middle.", was=NEW)
+    seconds: v.Positive = setting(900, "Length of the copied stretch, from the middle of what is sorted.", was=NEW)
     units: v.CountOrAuto = setting(
         "auto",
         "Units added to each copy. Too many make the copy harder than the recording. `auto` is one for every two "

@@ -1,0 +1,71 @@
+"""Runs bombcell, phylib and SpikeInterface on an export, and compares their amplitudes with those of `units.tsv`.
+
+    python benchmarks/other_tools.py results/recording
+
+It needs those three packages, but not snakecircus.
+"""
+
+import argparse
+import runpy
+import tempfile
+from pathlib import Path
+
+import bombcell
+import numpy as np
+import pandas as pd
+from phylib.io.model import load_model
+from spikeinterface.core import create_sorting_analyzer, get_template_extremum_amplitude
+from spikeinterface.extractors import read_kilosort_as_analyzer
+
+TOLERANCE = 0.1
+
+
+def from_bombcell(phy: Path, params: dict, n_spikes: int) -> np.ndarray:
+    """From peak to peak, in the mean of so many spikes."""
+    settings = bombcell.get_default_parameters(str(phy), str(phy / params["dat_path"]), gain_to_uV=params["uv_per_count"])
+    settings |= {"nChannels": params["n_channels_dat"], "nSyncChannels": 0, "ephys_sample_rate": params["sample_rate"]}
+    settings |= {"computeDrift": True, "computeDistanceMetrics": True, "nRawSpikesToExtract": n_spikes}
+    with tempfile.TemporaryDirectory() as folder:
+        metrics, *_ = bombcell.run_bombcell(str(phy), folder, settings | {"plotGlobal": False, "verbose": False})
+    for name in ("maxDriftEstimate", "isolationDistance"):
+        print(f"bombcell gives a {name} for {np.isfinite(metrics[name]).sum()} units.")
+    return metrics["rawAmplitude"]
+
+
+def from_phylib(phy: Path, params: dict) -> np.ndarray:
+    """From peak to peak, in the templates."""
+    model = load_model(phy / "params.py")
+    print(f"phylib gives a depth for {np.isfinite(model.get_depths()).mean():.1%} of the spikes.")
+    return model.get_amplitudes_true(params["uv_per_count"])[2]
+
+
+def from_spikeinterface(phy: Path, params: dict) -> list[np.ndarray]:
+    """The peaks of the templates as it reads them, and of those that it makes from the traces."""
+    read = read_kilosort_as_analyzer(phy, gain_to_uV=params["uv_per_count"], offset_to_uV=0)
+    made = create_sorting_analyzer(read.sorting, read.recording, sparse=False)
+    made.compute({"random_spikes": {"seed": 0}, "templates": {}})
+    return [np.array([*get_template_extremum_amplitude(own, "both", "extremum").values()]) for own in (read, made)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path, help="a recording's results")
+    parser.add_argument("--spikes", type=int, default=100, help="how many of a unit bombcell averages")
+    options = parser.parse_args()
+    phy, units = options.folder.resolve() / "phy", pd.read_csv(options.folder / "units.tsv", sep="\t")
+    params = runpy.run_path(str(phy / "params.py"))
+    read, made = from_spikeinterface(phy, params)
+    ratios = {
+        "phylib, from the templates": from_phylib(phy, params) / units.peak_to_peak_uv,
+        "SpikeInterface, from the templates": read / units.amplitude_uv,
+        "SpikeInterface, from the traces": made / units.amplitude_uv,
+        "bombcell, from the traces": from_bombcell(phy, params, options.spikes) / units.peak_to_peak_uv,
+    }
+    print(f"| amplitudes | median ratio | units within {TOLERANCE:.0%} | of the good ones |\n|---|---|---|---|")
+    for name, ratio in ratios.items():
+        close, good = (ratio - 1).abs() <= TOLERANCE, units.label == "good"
+        print(f"| {name} | {ratio.median():.3f} | {close.sum()} of {len(units)} | {close[good].sum()} of {good.sum()} |")
+
+
+if __name__ == "__main__":
+    main()
