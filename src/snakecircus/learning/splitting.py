@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.learning.candidate import CandidateUnit, denoised, regress, rescaled
+from snakecircus.learning.candidate import CandidateUnit, regress, rescaled
 from snakecircus.learning.features import principal_axes, spread_limits
 from snakecircus.learning.pool import expanded
 from snakecircus.learning.sameness import are_one_cell
@@ -74,13 +74,13 @@ def _points(candidate: CandidateUnit, components: np.ndarray) -> np.ndarray:
 
 
 def _part(candidate: CandidateUnit, members: np.ndarray, whitened: Whitened) -> CandidateUnit:
+    """Its difference from the whole is not denoised: that would halve the distance between two small cells."""
     spikes = candidate.spikes[members]
     change, precision, residuals = regress(spikes, candidate.residuals[members], candidate.energy, whitened)
-    n_channels = change.shape[1]
-    change, error = denoised(change, precision / tuning.RESIDUAL_VARIANCE, candidate.channels[:n_channels] >= 0)
     shapes = candidate.shapes.copy()
-    shapes[:, :n_channels] += change @ whitened.basis.components
-    rate_hz, error = candidate.rate_hz * len(spikes) / len(members), candidate.error + error
+    shapes[:, : change.shape[1]] += change @ whitened.basis.components
+    rate_hz = candidate.rate_hz * len(spikes) / len(members)
+    error = np.count_nonzero(change[0]) * tuning.RESIDUAL_VARIANCE / precision[0, 0]
     part = CandidateUnit(
         candidate.channels, shapes, precision, spikes, residuals, rate_hz, error, candidate.noise_variance
     )
