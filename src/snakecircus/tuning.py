@@ -89,7 +89,7 @@ LARGER_ENERGY, CONTAMINATION = 2.0, 0.02
 
 # A spike is overlapped if others within this time have this share of its size on its channels. It is then no evidence
 # for a split, and counts this much in its template, which would otherwise learn the cells that fire with it.
-OVERLAP_MS, OVERLAPPED, OVERLAPPED_WEIGHT = 1.0, 0.35, 0.1
+OVERLAP_MS, OVERLAPPED, OVERLAPPED_WEIGHT = 1.0, 0.5, 0.1
 # A template of which a smaller share is not overlapped, and that correlates so well with one that does fire alone, is
 # that cell as it looks in collisions.
 LEAST_ALONE_SHARE, VARIANT_LIKENESS = 0.15, 0.8
@@ -132,7 +132,7 @@ MOST_PART_LIKENESS = 0.45
 FIRST_CHANNEL_S, FIRST_LIMITS_S = 1070, (15, 80)
 FULL_CHANNEL_S, FULL_LIMITS_S = 6400, (60, 450)
 # A long recording has rarer cells to find. Its full sample is at least this share of it, up to so many seconds.
-FULL_SHARE, LONGEST_CHANNEL_S, LONGEST_LIMITS_S = 1 / 8, 19_200, (600, 1800)
+FULL_SHARE, LONGEST_CHANNEL_S, LONGEST_LIMITS_S = 1 / 4, 19_200, (600, 1800)
 # Each pass takes this much more than the last, so most of the revising is done on small samples.
 GROWTH = 1.5
 # Under drift, learning starts with this share of the recording, nearest to the usual displacement.
@@ -140,7 +140,7 @@ FIRST_DRIFT_SHARE = 0.2
 # When fewer templates than this are new, the next pass takes the full sample.
 SETTLED_SHARE = 0.03
 # A last pass that still drops this share of its templates as sums or fragments is followed by another.
-UNSETTLED_SHARE = 0.02
+UNSETTLED_SHARE = 0.05
 # The last pass cannot test what it splits off, so there each part needs this many spikes, and this share of them.
 SURE_SPIKES, SURE_SHARE = 16, 0.03
 
