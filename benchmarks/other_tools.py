@@ -22,7 +22,9 @@ TOLERANCE = 0.1
 
 def from_bombcell(phy: Path, params: dict, n_spikes: int) -> np.ndarray:
     """From peak to peak, in the mean of so many spikes."""
-    settings = bombcell.get_default_parameters(str(phy), str(phy / params["dat_path"]), gain_to_uV=params["uv_per_count"])
+    settings = bombcell.get_default_parameters(
+        str(phy), str(phy / params["dat_path"]), gain_to_uV=params["uv_per_count"]
+    )
     settings |= {"nChannels": params["n_channels_dat"], "nSyncChannels": 0, "ephys_sample_rate": params["sample_rate"]}
     settings |= {"computeDrift": True, "computeDistanceMetrics": True, "nRawSpikesToExtract": n_spikes}
     with tempfile.TemporaryDirectory() as folder:
@@ -64,7 +66,9 @@ def main() -> None:
     print(f"| amplitudes | median ratio | units within {TOLERANCE:.0%} | of the good ones |\n|---|---|---|---|")
     for name, ratio in ratios.items():
         close, good = (ratio - 1).abs() <= TOLERANCE, units.label == "good"
-        print(f"| {name} | {ratio.median():.3f} | {close.sum()} of {len(units)} | {close[good].sum()} of {good.sum()} |")
+        print(
+            f"| {name} | {ratio.median():.3f} | {close.sum()} of {len(units)} | {close[good].sum()} of {good.sum()} |"
+        )
 
 
 if __name__ == "__main__":

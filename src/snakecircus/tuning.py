@@ -125,6 +125,9 @@ LARGEST_PART = (0.2, 0.8)
 LEAST_PART_RATE = 0.2
 # If the largest part correlates with the rest above this, they are no sum, but a larger cell in the same direction.
 MOST_PART_LIKENESS = 0.45
+# A template is tried against smaller ones on its own spikes if this share of them has others of this size around it,
+# and they leave so much energy beyond the noise. Few cells do both, so the trials cost little.
+COMPANY_SHARE, COMPANY_SIZE, ROUGH_ENERGY = 0.15, 0.2, 40.0
 
 # --- The passes of learning
 

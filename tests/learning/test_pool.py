@@ -21,8 +21,10 @@ def test_each_label_gets_its_first_events_in_order(chunks, most, unsorted_bytes)
     for label, events in zip(range(5), gathered.by_label(), strict=True):
         expected = np.flatnonzero(labels == label)
         assert gathered.counts[label] == len(expected)
-        assert events.spikes["fine_time"].tolist() == events.features[:, 1, 2].tolist() == expected[:most].tolist()
+        features = pool.expanded(events.features)[:, 1, 2]
+        assert events.spikes["fine_time"].tolist() == features.tolist() == expected[:most].tolist()
 
 
-def test_huge_features_stay_finite():
-    assert np.isfinite(pool.compact(np.float32([1e9, -1e9]))).all()
+def test_stored_features_are_close_and_huge_ones_keep_their_sign():
+    stored = pool.expanded(pool.compact(np.float32([0.3, -1365.7, 1e9, -1e9])))
+    assert np.abs(stored - [0.3, -1365.7, 4095.9, -4095.9]).max() < 0.07

@@ -55,6 +55,21 @@ def test_cells_that_answer_a_stimulus_together_keep_their_spikes(sort, seed):
     assert_sorted(sort(simulate(grid(2, 4), units, 30, seed=seed)))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_six_like_cells_that_answer_at_once_are_not_taken_for_a_larger_one(sort, seed):
+    rng, pulses_s, units = np.random.default_rng(seed), np.arange(15, 29.9, 0.1), []
+    for index, place in enumerate(grid(2, 3, 22)):
+        evoked_s = rng.normal(pulses_s + rng.uniform(0, 0.0004), 0.0001)[rng.random(len(pulses_s)) < 0.9]
+        units.append(Unit(tuple(place), size=14 + 3 * index, times_s=np.r_[poisson(7, 15, index), evoked_s]))
+    assert_sorted(sort(simulate(grid(2, 4), units, 30, seed=seed)))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_two_small_cells_7_um_apart_are_two_units(sort, seed):
+    units = [Unit((5, 15), size=6, rate_hz=4), Unit((5, 22), size=6, rate_hz=4)]
+    assert_sorted(sort(simulate(PROBE, units, 30, seed=seed)), accuracy=0.85)
+
+
 def test_two_cells_at_a_fixed_lag_that_also_fire_apart_are_two_units(sort):
     first_s, rng = np.arange(0.1, 29.9, 0.1), np.random.default_rng(0)
     lags_s = np.where(

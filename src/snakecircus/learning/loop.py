@@ -64,6 +64,8 @@ def _revised(
     needed = pruning.needed(seen.candidates)
     fitted = _without_mixtures(needed, whitened, settings)
     candidates, variants = fragments.merge_fragments(fitted, seen.seconds, whitened, final=not growing)
+    if not growing:  # no later pass would see a sum that mending has made
+        candidates = _without_mixtures(candidates, whitened, settings)
     n_mended = sum(not own.background for own in needed) - sum(not own.background for own in candidates)
     candidates = _joined(candidates, whitened, settings)
     n_proven = len(candidates)
@@ -78,9 +80,7 @@ def _revised(
 
 
 def _without_mixtures(candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering) -> list[CandidateUnit]:
-    return (
-        without_mixtures(candidates, settings.cc_mixtures, whitened.rate_hz) if settings.remove_mixture else candidates
-    )
+    return without_mixtures(candidates, settings.cc_mixtures, whitened) if settings.remove_mixture else candidates
 
 
 def _joined(

@@ -6,17 +6,21 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit
+from snakecircus.learning.locked import fits_roughly, parts_fit_better
+from snakecircus.learning.trials import fit_with
 from snakecircus.matching.bank import Bank, build_bank
 from snakecircus.matching.low_rank import factored, low_rank_filters
-from snakecircus.matching.pursuit import IMPOSSIBLE, edge_samples, pursue
+from snakecircus.matching.pursuit import edge_samples
 from snakecircus.signal.separable import BLOCK
-from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS
+from snakecircus.signal.subsample import PHASES
+from snakecircus.signal.whitened import Whitened
 
 
-def without_mixtures(candidates: list[CandidateUnit], cc_mixtures: float, rate_hz: float) -> list[CandidateUnit]:
-    """Drops the candidates that others, at their usual sizes, add up to with that correlation."""
-    if len(candidates) < 3:
+def without_mixtures(candidates: list[CandidateUnit], cc_mixtures: float, whitened: Whitened) -> list[CandidateUnit]:
+    """Drops the candidates that others, at their usual sizes, add up to with that correlation, or fit better."""
+    if len(candidates) < 3 or cc_mixtures >= 1:
         return candidates
+    rate_hz = whitened.rate_hz
     rates_hz, energies = np.array([(own.rate_hz, own.energy) for own in candidates]).T
     channels, shapes = np.array([own.channels for own in candidates]), np.array([own.waveform for own in candidates])
     filters = low_rank_filters(factored(channels, shapes[:, None]), 0)
@@ -25,7 +29,14 @@ def without_mixtures(candidates: list[CandidateUnit], cc_mixtures: float, rate_h
     )
 
     kept = np.ones(len(candidates), bool)
-    for unit in np.argsort(-energies, kind="stable").tolist() if cc_mixtures < 1 else ():
+    for unit in np.argsort(energies, kind="stable").tolist():
+        if fits_roughly(candidates[unit]):
+            near = np.isin(np.arange(len(kept)), bank.others[bank.bounds[unit] : bank.bounds[unit + 1]])
+            parts = near & kept & (energies < energies[unit])
+            kept[unit] = not parts_fit_better(unit, candidates[unit], parts, filters, bank, whitened)
+    for unit in np.argsort(-energies, kind="stable").tolist():
+        if not kept[unit]:
+            continue
         # A whole cell is the sum of its own fragments too, but those do not fire apart.
         parts = kept & (rates_hz > tuning.LEAST_PART_RATE * rates_hz[unit])
         parts[unit] = False
@@ -50,20 +61,14 @@ def _explained_by(
     first = edge_samples(bank)
     scores = np.zeros((len(parts), -(-(n_lags + 2 * first) // BLOCK) * BLOCK), np.float32)
     scores[others, first : first + n_lags] = bank.overlaps[pairs]
-    before = scores.copy()
-    fit = pursue(scores, bank._replace(costs=np.where(parts, bank.costs, -IMPOSSIBLE)))
+    fit, whole, by_all, _ = fit_with(parts, scores, bank)
     if len(fit.units) < 2 or fit.amplitudes.max() > tuning.LARGEST_PART_AMPLITUDE:
         return by_one, 0.0
-    taps = (fit.fine_times // PHASES - LEAD)[:, None] + np.arange(TAPS)
-    whole, left = (
-        (rows[fit.units[:, None], taps] * INTERPOLATOR[fit.fine_times % PHASES]).sum(axis=1)
-        for rows in (before, scores)
-    )
     energies = fit.amplitudes**2 * bank.norms[fit.units, 0]
     main = np.argsort(-energies)[:2]
     by_chance = rates_hz[unit] < rates_hz[fit.units[main]].prod() * tuning.CHANCE_WINDOW_MS / 1000
     if by_chance or not fires_alone:
-        return by_one, float(fit.amplitudes @ (whole + left))
+        return by_one, by_all
     # A cell between two others looks like some of each. In a true sum they have their full sizes, or come at other
     # times.
     at_once = np.ptp(fit.fine_times[main]) < tuning.AT_ONCE_MS / 1000 * rate_hz * PHASES
@@ -72,4 +77,4 @@ def _explained_by(
     largest, shared = energies[main[0]], (fit.amplitudes * whole)[main[0]]
     likeness = (shared - largest) / np.sqrt(largest * max(bank.norms[unit, 0] - 2 * shared + largest, 1e-9))
     is_cell = too_small or likeness > tuning.MOST_PART_LIKENESS or by_one > most * bank.norms[unit, 0]
-    return by_one, 0.0 if is_cell else float(fit.amplitudes @ (whole + left))
+    return by_one, 0.0 if is_cell else by_all

@@ -81,7 +81,9 @@ def _line_between(
 def _along(candidate: CandidateUnit, line: np.ndarray, components: np.ndarray) -> np.ndarray:
     """(spikes,) how far each lies from the candidate's waveform, along a waveform on its channels."""
     features = candidate.features(line, components).ravel()
-    places = expanded(candidate.residuals).reshape(len(candidate), -1) @ (features / max(np.linalg.norm(features), 1e-9))
+    places = expanded(candidate.residuals).reshape(len(candidate), -1) @ (
+        features / max(np.linalg.norm(features), 1e-9)
+    )
     size = np.vdot(candidate.waveform, line) / max(np.linalg.norm(line), 1e-9)
     places = places + (candidate.spikes["amplitude"] - 1) * size
     return places - median(places)
