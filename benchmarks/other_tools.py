@@ -14,8 +14,8 @@ import bombcell
 import numpy as np
 import pandas as pd
 from phylib.io.model import load_model
-from spikeinterface.core import create_sorting_analyzer, get_template_extremum_amplitude
-from spikeinterface.extractors import read_kilosort_as_analyzer
+from spikeinterface.core import create_sorting_analyzer, read_binary
+from spikeinterface.extractors import read_kilosort_as_analyzer, read_phy
 
 TOLERANCE = 0.1
 
@@ -44,9 +44,12 @@ def from_phylib(phy: Path, params: dict) -> np.ndarray:
 def from_spikeinterface(phy: Path, params: dict) -> list[np.ndarray]:
     """The peaks of the templates as it reads them, and of those that it makes from the traces."""
     read = read_kilosort_as_analyzer(phy, gain_to_uV=params["uv_per_count"], offset_to_uV=0)
-    made = create_sorting_analyzer(read.sorting, read.recording, sparse=False)
+    layout = params["sample_rate"], params["dtype"], params["n_channels_dat"]
+    traces = read_binary(phy / params["dat_path"], *layout, gain_to_uV=params["uv_per_count"], offset_to_uV=0)
+    traces.set_dummy_probe_from_locations(np.load(phy / "channel_positions.npy"))
+    made = create_sorting_analyzer(read_phy(phy), traces, sparse=False)
     made.compute({"random_spikes": {"seed": 0}, "templates": {}})
-    return [np.array([*get_template_extremum_amplitude(own, "both", "extremum").values()]) for own in (read, made)]
+    return [np.abs(own.get_extension("templates").get_data()).max(axis=(1, 2)) for own in (read, made)]
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from snakecircus.matching.bank import Bank
 from snakecircus.matching.matcher import Banks, subtract_spikes
 from snakecircus.matching.pursuit import Fit, pursue
 from snakecircus.signal.chunks import Chunk
+from snakecircus.signal.compiled import kernel
 from snakecircus.signal.detection import Detector
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.separable import Separable
@@ -92,7 +93,7 @@ class _Visitor:
         ).astype(np.float32)
         if len(templates):
             filters = self._banks.in_state(self.whitened.state(run[0]))[0]
-            sums += _waveforms_of(filters, templates.channels) * powers[:, None, None]
+            _add_waveforms(sums, filters, templates.channels, powers)
         return _Seen(events, joined(unexplained), sums, powers, buried, variances)
 
     def _fit(self, chunk: Chunk, traces: np.ndarray, variances: list[np.ndarray], buried: np.ndarray) -> Fit:
@@ -145,17 +146,17 @@ def _weights(spikes: np.ndarray) -> np.ndarray:
     return np.where(spikes["overlap"] < tuning.OVERLAPPED, 1, tuning.OVERLAPPED_WEIGHT).astype(np.float32)
 
 
-def _waveforms_of(filters: Separable, channels: np.ndarray) -> np.ndarray:
-    """(units, width, samples): the low-rank waveforms that the filters subtract, on the templates' `channels`."""
-    ranks = np.diff(filters.bounds)
-    present = np.arange(ranks.max()) < ranks[:, None]
-    components = np.where(present, filters.bounds[:-1, None] + np.arange(ranks.max()), 0)
-    placing = (channels[:, :, None] == filters.channels[:, None]) & (channels[:, :, None] >= 0)
-    return (
-        placing.astype(np.float32)
-        @ (filters.spatial[components] * present[:, :, None]).mT
-        @ filters.temporal[components]
-    )
+@kernel
+def _add_waveforms(sums: np.ndarray, filters: Separable, channels: np.ndarray, weights: np.ndarray) -> None:
+    """Adds the low-rank waveforms that the filters subtract to (units, width, samples), which lie on `channels`."""
+    for unit in range(len(sums)):
+        for slot in range(channels.shape[1]):
+            for own in range(filters.channels.shape[1] if channels[unit, slot] >= 0 else 0):
+                if filters.channels[unit, own] == channels[unit, slot]:
+                    for component in range(filters.bounds[unit], filters.bounds[unit + 1]):
+                        weight = weights[unit] * filters.spatial[component, own]
+                        for sample in range(sums.shape[2]):
+                            sums[unit, slot, sample] += weight * filters.temporal[component, sample]
 
 
 def fit_pass(

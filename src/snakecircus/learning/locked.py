@@ -29,7 +29,7 @@ def fits_roughly(candidate: CandidateUnit) -> bool:
         -1, candidate.residuals[0].size
     )
     noise = tuning.RESIDUAL_VARIANCE * np.count_nonzero(residuals.any(axis=0))
-    return median((residuals**2).sum(axis=1)) > noise + tuning.ROUGH_ENERGY
+    return median((residuals**2).sum(axis=1)) > float(noise) + tuning.ROUGH_ENERGY
 
 
 def parts_fit_better(

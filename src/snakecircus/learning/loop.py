@@ -13,7 +13,7 @@ from snakecircus.learning.mixtures import without_mixtures
 from snakecircus.learning.schedule import Schedule
 from snakecircus.learning.splitting import split
 from snakecircus.settings.sections import Clustering
-from snakecircus.signal.parallel import ordered_map
+from snakecircus.signal.parallel import ordered_map, release_memory
 from snakecircus.signal.whitened import Whitened
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ def learn(whitened: Whitened, settings: Clustering, threads: int) -> Learned:
     def fit(candidates: list[CandidateUnit], searching: bool) -> FitPass:
         templates = as_templates(candidates, whitened, settings.dispersion, settings.noise_thr)
         candidates.clear()  # their spikes would double the memory
+        release_memory()
         return fit_pass(whitened, templates, schedule.sample(), detector if searching else None, quota, threads)
 
     if not schedule.sample():

@@ -75,7 +75,10 @@ def examine(
     waveform = waveform_of(snippets, channels, filtered.uv_per_count)
     if (count := min(_spikes_needed(waveform, filtered), len(trains[unit]))) > SNIPPETS:
         starts = trains[unit][evenly(len(trains[unit]), count)] - templates.window[0]
-        waveform = waveform_of(snippets_on(filtered, starts, channels, length), channels, filtered.uv_per_count)
+        core = waveform.channels[:FEATURE_CHANNELS]
+        waveform = waveform.improved(
+            waveform_of(snippets_on(filtered, starts, core, length), core, filtered.uv_per_count)
+        )
     snippets = snippets[:, np.searchsorted(channels, waveform.channels)].astype(np.float32)
 
     raster, separation = np.full((2, SNIPPETS), np.nan, "f4"), np.full((2, 2, SNIPPETS), np.nan, "f4")

@@ -51,10 +51,21 @@ def _run_ahead(function: Callable[[Item], Value], items: Sequence[Item], threads
             yield pending.popleft().result()
 
 
+def release_memory() -> None:
+    """Hands freed memory back to the system. Each thread keeps its own, which other threads cannot use."""
+    if _has_glibc():
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+@cache
+def _has_glibc() -> bool:
+    return platform.libc_ver()[0] == "glibc"
+
+
 @cache
 def _keep_freed_memory() -> None:
     """glibc hands each chunk's arrays back to the system, and faulting them in again costs as much as whitening."""
-    if platform.libc_ver()[0] == "glibc":
+    if _has_glibc():
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3
         for option, megabytes in ((trim_threshold, 128), (top_pad, 64), (mmap_threshold, 32)):
             ctypes.CDLL(None).mallopt(option, megabytes << 20)

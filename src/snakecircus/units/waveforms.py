@@ -23,6 +23,16 @@ class Waveform(NamedTuple):
     def peak_uv(self) -> float:
         return float(np.abs(self.median_uv[0]).max())
 
+    def improved(self, first: "Waveform") -> "Waveform":
+        """With a better measurement of its first channels."""
+        rows = (np.concatenate([new, old[len(new) :]]) for new, old in zip(first, self, strict=True))
+        return _by_size(*rows)
+
+
+def _by_size(channels: np.ndarray, median_uv: np.ndarray, spread_uv: np.ndarray) -> Waveform:
+    order = np.argsort(-np.ptp(median_uv, axis=1), kind="stable")
+    return Waveform(channels[order], median_uv[order], spread_uv[order])
+
 
 def channels_to_measure(template_channels: np.ndarray, probe: Probe) -> np.ndarray:
     own = template_channels[template_channels >= 0]
@@ -43,8 +53,7 @@ def waveform_of(snippets: np.ndarray, channels: np.ndarray, uv_per_count: float)
     # A vectorised sort is several times quicker than np.percentile's selection.
     ranked = np.sort(np.moveaxis(snippets, 0, -1).astype(np.float32, order="C"))
     low, median, high = (_quantile(ranked, share) * np.float32(uv_per_count) for share in (0.25, 0.5, 0.75))
-    order = np.argsort(-np.ptp(median, axis=1), kind="stable")
-    return Waveform(channels[order], median[order], (high - low)[order] / IQR_PER_SD)
+    return _by_size(channels, median, (high - low) / IQR_PER_SD)
 
 
 def position_um(waveform: Waveform, probe: Probe) -> np.ndarray:
