@@ -168,3 +168,17 @@ def test_the_copy_is_taken_from_the_time_that_was_sorted(perfectly_sorted):
         _, added, change = copy_of(real, seconds=seconds)
         assert (added.start_s, len(change) / 20_000) == (start_s, length_s)
         assert len(added.samples) > 10
+
+
+def test_added_units_fire_as_often_as_the_larger_cells_and_not_as_their_donors(perfectly_sorted):
+    units = [Unit((0, 0), 30, rate_hz=40), *(Unit((20, 20), 6, rate_hz=3) for _ in range(3))]
+    _, added, _ = copy_of(perfectly_sorted(simulate(TETRODE, units, seconds=10)))
+    counts = np.bincount(added.owners)
+    assert np.count_nonzero(added.donors == 0) > 1
+    assert np.count_nonzero(counts > 200) == 1
+
+
+def test_thinning_keeps_bursts_whole():
+    samples = (np.arange(200)[:, None] * 1000 + [0, 80, 170]).ravel()
+    kept = adding.thinned(samples, 150, 300, np.random.default_rng(0)).reshape(-1, 3)
+    assert np.bincount(kept.sum(axis=1)).tolist() == [150, 0, 0, 50]

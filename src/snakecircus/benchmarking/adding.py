@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snakecircus import tuning
 from snakecircus.benchmarking.imitating import MS_AFTER, MS_BEFORE, Imitation, imitate, widened
 from snakecircus.benchmarking.moving import move_by_nearness, rigid_move
 from snakecircus.benchmarking.scoring import SNR_EDGES
-from snakecircus.signal.chunks import Chunk, cut, inside
+from snakecircus.signal.chunks import GOLDEN_RATIO, Chunk, cut, inside
 from snakecircus.store.filtered import Filtered
 from snakecircus.store.motion import Motion
 from snakecircus.units.quality import REFRACTORY_MS
@@ -18,6 +19,8 @@ SIZE_EXPONENT = 1.5  # cells above a size grow fewer with this power of it, if a
 # Near the limit of sorting only the easiest cells become good units, so small donors would flatter the result.
 DONOR_RATIO, DONOR_RATIO_SPREAD = 2.5, 0.4  # a donor's size over its imitation's, and the spread of its logarithm
 DONORS_TRIED = 8
+FEWEST_RATES = 8  # units whose rates stand for the recording's
+SHORTFALL_WEIGHT = 3.0  # against a donor with too few spikes, since they can only be thinned
 DELAYS_MS = (30, 50)  # beyond what any stage compares, and within a population burst or a step of drift
 WIDENING = 0.12  # at most, either way, so that on few channels it is no twin of its donor
 BLOCK_VALUES = 1 << 22
@@ -45,14 +48,28 @@ def draw_snr(number: int, largest: float, rng: np.random.Generator) -> float:
     return rng.uniform(high**-SIZE_EXPONENT, low**-SIZE_EXPONENT) ** (-1 / SIZE_EXPONENT)
 
 
+def draw_count(number: int, donors: list[Donor]) -> int:
+    """How many spikes an addition should have: as many as one of the larger cells, which are found however rare."""
+    larger = sorted(donors, key=lambda donor: -donor.snr)[: max(len(donors) // 2, FEWEST_RATES)]
+    counts = sorted(len(donor.samples) for donor in larger)
+    return counts[int((number + 0.5) * GOLDEN_RATIO % 1 * len(counts))]
+
+
+def thinned(samples: np.ndarray, count: int, burst_samples: int, rng: np.random.Generator) -> np.ndarray:
+    """Marks about `count` of the spikes, or all. Bursts stay whole."""
+    bursts = np.cumsum(np.diff(samples, prepend=samples[0]) > burst_samples)
+    return rng.permutation(bursts[-1] + 1)[bursts] < count / len(samples) * (bursts[-1] + 1)
+
+
 def make_addition(
     filtered: Filtered, motion: Motion, donors: list[Donor], stretch: Chunk, number: int, used: list[int]
 ) -> Addition:
     """The same `number` gives the same unit. `used` are the donors of the earlier additions to this copy."""
     rng, probe = np.random.default_rng(number), filtered.probe
     snrs = np.array([donor.snr for donor in donors])
-    snr = draw_snr(number, snrs.max(), rng)
+    snr, count = draw_snr(number, snrs.max(), rng), draw_count(number, donors)
     suitability = rng.gumbel(size=len(donors)) - 0.5 * (np.log(snrs / snr / DONOR_RATIO) / DONOR_RATIO_SPREAD) ** 2
+    suitability += SHORTFALL_WEIGHT * np.log([min(len(donor.samples) / count, 1) for donor in donors])
     order = np.argsort([used.count(donor.unit) for donor in donors] - suitability)
     for donor in (donors[index] for index in [*order[:DONORS_TRIED], order[0]]):
         real = imitate(filtered, motion, donor.samples, donor.channel)
@@ -68,6 +85,7 @@ def make_addition(
     samples = donor.samples + filtered.samples(delay_ms)
     kept = (samples >= stretch.start) & (samples < stretch.stop) & ~inside(samples, filtered.dead)
     kept &= np.diff(samples, prepend=-np.inf) > filtered.samples(REFRACTORY_MS)
+    kept &= thinned(samples, count, filtered.samples(tuning.BURST_MS), rng)
     return Addition(
         donor.unit, snr, samples[kept], Imitation(move[move >= 0], shapes[:, move >= 0], real.weights[kept])
     )

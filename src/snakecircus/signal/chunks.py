@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # any first few of its multiples spread evenly between whole numbers
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -42,8 +44,7 @@ def alive(chunks: list[Chunk], dead: np.ndarray) -> list[Chunk]:
 def spread(chunks: list[Chunk], dead: np.ndarray, most: int) -> list[Chunk]:
     """At most `most` chunks that are not wholly dead, ordered so that any first few span the whole recording."""
     live = alive(chunks, dead)
-    golden_ratio = (5**0.5 - 1) / 2
-    places = np.argsort(np.argsort(np.arange(len(live)) * golden_ratio % 1))
+    places = np.argsort(np.argsort(np.arange(len(live)) * GOLDEN_RATIO % 1))
     return [live[place] for place in places[:most]]
 
 
