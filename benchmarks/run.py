@@ -1,13 +1,15 @@
 """Prints the accuracy, time and peak memory of `snakecircus run` on recordings whose spikes are known."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 
 import harness
+import numpy as np
 from harness import OURS, RunFailed
 
-from snakecircus.simulation import grid, scattered_units, simulate
+from snakecircus.simulation import NOISE_UV, grid, scattered_units, simulate
 
 PLAIN_COLUMNS = {
     "true_units": ("units", ".4g"),
@@ -44,9 +46,11 @@ def print_row(name: str, sorter: str, row: dict, columns: dict) -> None:
 
 
 def warm_up(options: argparse.Namespace) -> None:
-    """Sorts a small recording, so that compiling is not timed."""
-    folder, positions = options.work.resolve() / "warm-up", grid(2, 4)
-    simulate(positions, scattered_units(positions, 4), seconds=15).write(folder)
+    """Sorts a small recording with drift and shared noise, so that no compiling is timed."""
+    folder, positions = options.work.resolve() / "warm-up", grid(2, 12)
+    made = simulate(positions, scattered_units(positions, 24), 15, 30_000, drift_um=lambda times_s: times_s)
+    shared_uv = np.random.default_rng(0).normal(0, 2 * NOISE_UV, (len(made.traces_uv), 1)).astype(np.float32)
+    replace(made, traces_uv=made.traces_uv + shared_uv).write(folder)
     harness.sort(options, folder, OURS)
 
 

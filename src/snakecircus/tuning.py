@@ -319,7 +319,7 @@ LANE_WIDTH_UM = 20.0
 LANE_SIZE_RATIO = 1.3
 # Each peak is blurred by about the scatter of one cell's peaks in depth.
 BLUR_UM = 2.0
-# The search from one moment to the next. A wider search would match cells with others.
+# The search from one time bin to the next. A wider search would match cells with others.
 LARGEST_JUMP_UM = 80
 # How far one depth may move beyond that, since tissue moves nearly as a whole.
 LARGEST_BEND_UM = 20
@@ -327,11 +327,11 @@ LARGEST_BEND_UM = 20
 REFINEMENT_UM = 8
 # In units of log likelihood: a few stray peaks must not move the estimate.
 COST_PER_UM = 0.5
-# The first sweep builds the raster, and the others register each moment against all the rest.
+# The first sweep builds the raster, and the others register each time bin against all the rest.
 SWEEPS = 3
 # The share of all peaks below which a bump counts for little: a cell may fire where none has been seen.
 RASTER_FLOOR = 2e-4
-# A peak's depth is uncertain by a few µm, so this many place a moment, or one depth of it, to well within 1 µm.
+# A peak's depth is uncertain by a few µm, so this many place a time bin, or one depth of it, to well within 1 µm.
 PEAKS_PER_TIME_BIN = 100
 PEAKS_PER_NODE = 40
 # A depth with less than this share of the average node's peaks, as outside the brain, follows its neighbours.
@@ -346,7 +346,7 @@ SMALLEST_DRIFT_UM = 5.0
 LEAST_AGREEMENT = 0.8
 # The estimate is averaged over so many bins on either side. Drift takes longer than that to turn.
 SMOOTHING_TIME_BINS = 3
-# A larger step between moments is no noise, and is not smoothed.
+# A larger step between time bins is no noise, and is not smoothed.
 JUMP_UM = 3.0
 
 # --- Artefacts that nobody announced

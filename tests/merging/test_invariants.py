@@ -9,7 +9,7 @@ from snakecircus.merging.grouping import Group
 from snakecircus.merging.joining import join_trains
 from snakecircus.signal.chunks import inside, union
 from snakecircus.store.result import Train
-from snakecircus.store.snippets import cut_snippets, snippets_on
+from snakecircus.store.snippets import read_snippets, snippets_on
 from snakecircus.units.correlograms import correlogram, count_lags
 from snakecircus.units.likeness import compare_neighbours
 from snakecircus.units.quality import live_time
@@ -71,6 +71,6 @@ def test_snippets_are_the_files_samples_near_and_far_apart_and_at_the_ends(fitte
     starts = np.array([-5, 0, 3, 40_000, 209_700, 209_720, 299_990])
     channels = np.random.default_rng(0).integers(4, size=(len(starts), 3))
     expected = [filtered.read(start, start + 30).T[own] for start, own in zip(starts, channels, strict=True)]
-    assert np.array_equal(cut_snippets(filtered, starts, channels, 30), expected)
+    assert np.array_equal(read_snippets(filtered, starts, channels, 30), expected)
     expected = [filtered.read(start, start + 30).T[channels[0]] for start in starts]
     assert np.array_equal(snippets_on(filtered, starts, channels[0], 30), expected)

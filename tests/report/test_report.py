@@ -19,7 +19,7 @@ from snakecircus.report.stage import write_report
 from snakecircus.settings.sections import Data, Detection, provenance
 from snakecircus.store.basis import Basis
 from snakecircus.store.beer import write_summary
-from snakecircus.store.benchmark import Band, Benchmark, Outcome, sorting_digest, write_benchmark
+from snakecircus.store.benchmark import Band, Benchmark, ScoredUnit, sorting_digest, write_benchmark
 from snakecircus.store.exports import RunFiles, seal
 from snakecircus.store.filtered import read_filtered, write_description
 from snakecircus.store.motion import STILL, Motion
@@ -200,7 +200,7 @@ def test_curation_in_phy_is_listed(stored, visit):
 def test_a_benchmark_is_shown_in_the_report_and_the_index_until_the_units_change(stored, visit):
     layout = stored()
     units = [
-        Outcome(0, 1, 2, snr, 50, 0.5, score, score, 1, label) for snr, score, label in [(4, 0, ""), (9, 1, "good")]
+        ScoredUnit(0, 1, 2, snr, 50, 0.5, score, score, 1, label) for snr, score, label in [(4, 0, ""), (9, 1, "good")]
     ]
     bands = [Band(3, 5, 1, 0, 0, None), Band(5, 8, 0, 0, None, None), Band(8, None, 1, 1, 1, None)]
     whole = Band(0, None, 2, 1, 0.5, 0.5)

@@ -74,9 +74,12 @@ def test_code_that_is_loaded_late_or_by_name_is_tracked_too():
 
 
 def test_requests_follow_the_recordings_size():
-    assert (resources.memory_mb(TETRODE, 1), resources.minutes(TETRODE, 1)) == (2201, 15)
-    assert (resources.memory_mb(NEUROPIXELS_HOUR, 1), resources.minutes(NEUROPIXELS_HOUR, 1)) == (5342, 123)
-    assert (resources.memory_mb(NEUROPIXELS_HOUR, 1 / 6), resources.minutes(NEUROPIXELS_HOUR, 1 / 6)) == (4190, 65)
+    def request(size, share, threads):
+        return resources.memory_mb(size, share, threads), resources.minutes(size, share)
+
+    assert request(TETRODE, 1, 4) == (2164, 15)
+    assert request(NEUROPIXELS_HOUR, 1, 8) == (9283, 123)
+    assert request(NEUROPIXELS_HOUR, 1 / 6, 2) == (3475, 65)
 
 
 def test_one_recording_gets_all_cores_and_many_share_them():

@@ -163,8 +163,9 @@ def share(wildcards):
 
 
 @per_job
-def memory_mb(wildcards, attempt):
-    return attempt * resources.memory_mb(plan_of(wildcards).size, share(wildcards))
+def memory_mb(wildcards, threads, attempt):
+    size = plan_of(wildcards).size
+    return attempt * resources.memory_mb(size, share(wildcards), threads)
 
 
 @per_job

@@ -11,7 +11,7 @@ from snakecircus.benchmarking.adding import Addition, Donor, hybrid_blocks, make
 from snakecircus.benchmarking.scoring import RATE_EDGES_HZ, SNR_EDGES, bands, best_match
 from snakecircus.settings.sections import Benchmarking, provenance
 from snakecircus.signal.chunks import Chunk, union
-from snakecircus.store.benchmark import AddedUnits, Benchmark, Outcome, sorting_digest, write_benchmark
+from snakecircus.store.benchmark import AddedUnits, Benchmark, ScoredUnit, sorting_digest, write_benchmark
 from snakecircus.store.files import whole
 from snakecircus.store.filtered import Filtered, read_filtered, write_description
 from snakecircus.store.layout import Layout
@@ -96,7 +96,7 @@ def _description(filtered: Filtered, stretch: Chunk, path: Path) -> Filtered:
     return replace(filtered, path=path, n_samples=length, dead=dead, parts=tuple(p for p in parts if p.start < p.stop))
 
 
-def _outcomes(copy: int, hybrid: Layout) -> Iterator[Outcome]:
+def _outcomes(copy: int, hybrid: Layout) -> Iterator[ScoredUnit]:
     filtered, added = read_filtered(hybrid.filtered), read_record(hybrid.added_units, AddedUnits)
     trains, units = (
         [train.samples for train in read_spikes(hybrid.merged_result).trains],
@@ -106,7 +106,7 @@ def _outcomes(copy: int, hybrid: Layout) -> Iterator[Outcome]:
     for number, (donor, channel, snr) in enumerate(zip(added.donors, added.channels, added.snrs, strict=True)):
         known = added.samples[added.owners == number]
         match = best_match(known, trains, filtered.rate_hz)
-        yield Outcome(
+        yield ScoredUnit(
             copy=copy,
             donor=int(donor),
             channel=int(channel),

@@ -11,7 +11,7 @@ from snakecircus.converting.templates import padded_for_phy
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.store.filtered import Filtered
 from snakecircus.store.npy import appending
-from snakecircus.store.snippets import cut_snippets
+from snakecircus.store.snippets import read_snippets
 from snakecircus.units.waveforms import NEAREST_CHANNELS
 
 N_COMPONENTS = 3
@@ -43,7 +43,7 @@ def write_features(
             np.array(np.load(folder / name, mmap_mode="r")[batch.start : batch.stop : batch.step])
             for name in ("spike_times.npy", "spike_templates.npy")
         )
-        snippets = cut_snippets(filtered, samples - peak_sample, channels[owners], components.shape[1])
+        snippets = read_snippets(filtered, samples - peak_sample, channels[owners], components.shape[1])
         return components @ snippets.astype(np.float32).transpose(0, 2, 1)
 
     with appending(folder / "pc_features.npy", np.float32, (len(chosen), N_COMPONENTS, channels.shape[1])) as append:

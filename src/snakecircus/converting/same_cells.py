@@ -9,7 +9,7 @@ from snakecircus.store.phy import Cluster
 # Spikes in common, over those that either has: the bar by which sorters are scored against a true cell.
 LEAST_AGREEMENT = 0.8
 # Two sortings may time a spike by its trough and by its peak.
-SAME_SPIKE_MS = 0.5
+MATCHING_MS = 0.5
 
 
 def same_cells(old: Mapping[int, Cluster], new: Mapping[int, Cluster], rate_hz: float) -> dict[int, list[int]]:
@@ -17,7 +17,7 @@ def same_cells(old: Mapping[int, Cluster], new: Mapping[int, Cluster], rate_hz: 
     if not old or not new:
         return {}
     numbers, sizes = np.array([*new]), np.array([len(unit.samples) for unit in new.values()])
-    shared = _shared_spikes(old, new, round(SAME_SPIKE_MS * rate_hz / 1000))
+    shared = _shared_spikes(old, new, round(MATCHING_MS * rate_hz / 1000))
     homes = shared.argmax(axis=0)
     found = {}
     for row, (number, cluster) in enumerate(old.items()):

@@ -25,11 +25,9 @@ def fits_roughly(candidate: CandidateUnit) -> bool:
     """Whether its spikes often have large company, and leave far more than noise."""
     if np.mean(candidate.spikes["overlap"] > tuning.COMPANY_SIZE) < tuning.COMPANY_SHARE:
         return False
-    residuals = expanded(candidate.residuals[evenly(len(candidate), SPIKES_TRIED)]).reshape(
-        -1, candidate.residuals[0].size
-    )
+    residuals = expanded(candidate.residuals[evenly(len(candidate), SPIKES_TRIED)])
     noise = tuning.RESIDUAL_VARIANCE * np.count_nonzero(residuals.any(axis=0))
-    return median((residuals**2).sum(axis=1)) > float(noise) + tuning.ROUGH_ENERGY
+    return median((residuals**2).sum(axis=(1, 2))) > float(noise) + tuning.ROUGH_ENERGY
 
 
 def parts_fit_better(

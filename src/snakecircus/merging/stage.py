@@ -51,7 +51,7 @@ def merge_units(
         train = join_trains(group, spikes.trains, grouping.sizes, grouping.windows.same_spike, merging.correct_lag)
         trains.append(_reportable(train, traces))
         template_units[list(group.shifts)] = unit
-    links = grouping.links()
+    links, spikes = grouping.links(), Spikes(trains, spikes.unexplained)  # which frees the templates' own trains
     log.info("%d templates gave %d units and %d merge candidates.", len(learned), len(groups), len(links))
 
     aligned, nearest = [group.samples for group in groups], nearest_units(likeness, learned, template_units)
@@ -70,7 +70,7 @@ def merge_units(
             shown, Whitened.open(filtered, basis, motion), learned, [train.samples for train in trains]
         )
     settings = provenance(merging)
-    write_spikes(merged_result, Spikes(trains, spikes.unexplained), settings)
+    write_spikes(merged_result, spikes, settings)
     write_units(units_table, describe_units(groups, trains, examined, links, grouping.sizes, traces))
     write_candidates(candidates, [describe_candidate(link, template_units, traces.rate_hz) for link in links])
     write_record(summaries, shown, settings)

@@ -9,7 +9,7 @@ from snakecircus.signal.separable import rank_one
 from snakecircus.signal.subsample import PHASES
 
 SIGNS = {"negative": (-1,), "positive": (1,), "both": (-1, 1)}
-SAME_SPIKE_MS = 0.25  # peaks this close on neighbouring channels are one event
+SAME_PEAK_MS = 0.25  # peaks this close on neighbouring channels are one event
 SCAN = 64
 
 

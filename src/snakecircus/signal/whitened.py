@@ -11,7 +11,7 @@ from snakecircus import tuning
 from snakecircus.signal.chunks import Chunk, cut
 from snakecircus.signal.compiled import kernel
 from snakecircus.signal.decimation import decimated
-from snakecircus.signal.detection import SAME_SPIKE_MS, Detector, filtered_in_time
+from snakecircus.signal.detection import SAME_PEAK_MS, Detector, filtered_in_time
 from snakecircus.signal.drift_states import drift_states, nearest_state
 from snakecircus.signal.noise_levels import NoiseMeter
 from snakecircus.signal.parallel import shared_cache
@@ -134,8 +134,8 @@ class Whitened:
 
     def detector(self, safety_ms: float, safety_space: bool = True) -> Detector:
         basis = self.basis
-        own = self.filtered.samples(max(safety_ms, SAME_SPIKE_MS))
-        others = own if safety_space else self.filtered.samples(SAME_SPIKE_MS)
+        own = self.filtered.samples(max(safety_ms, SAME_PEAK_MS))
+        others = own if safety_space else self.filtered.samples(SAME_PEAK_MS)
         return Detector(basis.detector, basis.thresholds, basis.peaks, self.neighbours, own, others, basis.alignment)
 
     def state(self, chunk: Chunk) -> int:

@@ -21,7 +21,7 @@ class AddedUnits:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScoredUnit:
     """What became of one added unit, in the found unit that agrees best with it."""
 
     copy: int
@@ -54,7 +54,7 @@ class Benchmark:
     overall: Band
     by_snr: list[Band]
     by_rate_hz: list[Band]
-    units: list[Outcome]
+    units: list[ScoredUnit]
     sorting: str  # a digest of the units.tsv that it belongs to
 
 
@@ -81,6 +81,6 @@ def read_benchmark(path: Path) -> Benchmark:
         overall=Band(**stored["overall"]),
         by_snr=[Band(**band) for band in stored["by_snr"]],
         by_rate_hz=[Band(**band) for band in stored["by_rate_hz"]],
-        units=[Outcome(**outcome) for outcome in stored["units"]],
+        units=[ScoredUnit(**outcome) for outcome in stored["units"]],
         sorting=stored["sorting"],
     )

@@ -11,7 +11,7 @@ BLOCK_BYTES = 4 << 20
 SKIP_BYTES = 256 << 10  # a shorter gap between spikes is quicker to read through than to skip
 
 
-def cut_snippets(filtered: Filtered, starts: np.ndarray, channels: np.ndarray, length: int) -> np.ndarray:
+def read_snippets(filtered: Filtered, starts: np.ndarray, channels: np.ndarray, length: int) -> np.ndarray:
     """(spikes, width, length) in counts, from ascending `starts` and each spike's `channels` (spikes, width)."""
     snippets, columns = np.empty((*channels.shape, length), np.int16), filtered.probe.columns[channels]
     for run in _runs(starts, bytes_per_sample=2 * filtered.n_columns):
@@ -25,7 +25,7 @@ def cut_snippets(filtered: Filtered, starts: np.ndarray, channels: np.ndarray, l
 
 
 def snippets_on(filtered: Filtered, starts: np.ndarray, channels: np.ndarray, length: int) -> np.ndarray:
-    """As `cut_snippets`, but quicker for spikes that lie far apart and share their `channels` (width,)."""
+    """As `read_snippets`, but quicker for spikes that lie far apart and share their `channels` (width,)."""
     snippets, columns = np.empty((len(starts), length, len(channels)), np.int16), filtered.probe.columns[channels]
     block = np.empty((length, filtered.n_columns), np.int16)
     with open(filtered.path, "rb", buffering=0) as file:

@@ -33,10 +33,7 @@ def find_impostors(
     trains: Sequence[np.ndarray], sizes_uv: np.ndarray, channels: np.ndarray, rate_hz: float
 ) -> dict[int, Impostor]:
     """By unit. `sizes_uv` and `channels` are those of each unit's peak."""
-    samples = np.concatenate([np.zeros(0, np.int64), *trains])
-    order = np.argsort(samples, kind="stable")
-    owners = np.repeat(np.arange(len(trains), dtype=np.int32), [len(train) for train in trains])[order]
-    samples, ranks = samples[order], np.argsort(np.argsort(sizes_uv, kind="stable"))
+    events, ranks = _in_time(trains), np.argsort(np.argsort(sizes_uv, kind="stable"))
     found = {}
     for unit, train in enumerate(trains):
         if len(train) < FEWEST_JUDGED:
@@ -45,13 +42,24 @@ def find_impostors(
             found[unit] = Impostor("noise", f"pulses of the {hertz} Hz mains")
             continue
         some = train[evenly(len(train), SPIKES_LOOKED_AT)]
-        spikes, partners = pairs_within(some, samples, round(FOLLOWING_MS * rate_hz / 1000))
-        larger = ranks[owners[partners]] > ranks[unit]
-        spikes, partners = spikes[larger], partners[larger]
-        company = _Company(len(some), spikes, owners[partners], (some[spikes] - samples[partners]) / rate_hz * 1000)
+        reach = (round(FOLLOWING_MS * rate_hz / 1000) + 1) * len(trains)
+        spikes, partners = pairs_within(some * len(trains), events, reach)
+        samples, owners = np.divmod(events[partners], len(trains))
+        larger = ranks[owners] > ranks[unit]
+        company = _Company(len(some), spikes[larger], owners[larger], (some[spikes] - samples)[larger] / rate_hz * 1000)
         if impostor := company.locked(channels) or company.following(channels, sizes_uv[unit] / sizes_uv.clip(1e-30)):
             found[unit] = impostor
     return found
+
+
+def _in_time(trains: Sequence[np.ndarray]) -> np.ndarray:
+    """All spikes as sample * units + unit, ascending. A separate order and owner would take four times the memory."""
+    events, stop = np.empty(sum(map(len, trains)), np.int64), 0
+    for unit, train in enumerate(trains):
+        stop += len(train)
+        events[stop - len(train) : stop] = train * len(trains) + unit
+    events.sort()
+    return events
 
 
 def mains_frequency(train: np.ndarray, rate_hz: float) -> int | None:

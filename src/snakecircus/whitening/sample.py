@@ -6,7 +6,7 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.signal.chunks import Chunk, cut, spread
-from snakecircus.signal.detection import SAME_SPIKE_MS, Detector
+from snakecircus.signal.detection import SAME_PEAK_MS, Detector
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.separable import Separable, channel_major
 from snakecircus.signal.subsample import nearest_sample
@@ -44,7 +44,7 @@ class Sample:
         every_piece = cut(traces.n_samples, traces.samples(PIECE_S * 1000), padding)
         count = int(np.ceil(seconds / PIECE_S))
         self.pieces = _usual(traces, spread(every_piece, traces.dead, 2 * count))[:count]
-        same_spike = traces.samples(SAME_SPIKE_MS)
+        same_spike = traces.samples(SAME_PEAK_MS)
         self._loud = Detector(
             np.ones(1), tuning.SILENCE_SD * traces.noise_counts.clip(1e-3), "both", nearby, same_spike, same_spike
         )

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 # Below this many samples on all channels, starting a job takes a good part of its time.
 SHORT_SAMPLES = 1e9
 
-# These are meant to hold on a slow node with a busy disk.
+# On simulated tissue, one thread of the slowest stage gets through two to three times as many.
 SAMPLES_PER_MINUTE = 6e8
-MB_PER_CHANNEL_SECOND = 1e-3
+# Twice the spikes of busy cortex, as merging holds them.
+MB_PER_CHANNEL_SECOND = 3e-3
+# Each thread has its own table of overlaps. On 384 channels that comes to about 0.3 GB, and larger arrays are sparser.
+THREAD_MB_PER_ROOT_CHANNEL = 20
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,10 @@ def shared_threads(size: Size, threads: int) -> int:
     return max(1, threads // 2) if size.samples < SHORT_SAMPLES else threads
 
 
-def memory_mb(size: Size, share: float) -> int:
-    """Chunks and templates, and the spikes of `share` of the recording."""
-    return round(
-        2000 + 100 * math.sqrt(size.n_channels) + MB_PER_CHANNEL_SECOND * size.n_channels * size.seconds * share
-    )
+def memory_mb(size: Size, share: float, threads: int) -> int:
+    """The program, each thread's chunk and templates, and the spikes of `share` of the recording."""
+    for_threads = THREAD_MB_PER_ROOT_CHANNEL * math.sqrt(size.n_channels) * threads
+    return round(2000 + for_threads + MB_PER_CHANNEL_SECOND * size.n_channels * size.seconds * share)
 
 
 def minutes(size: Size, share: float) -> int:

@@ -21,7 +21,7 @@ from snakecircus.runtime.jobs import DISK_FULL
 from snakecircus.runtime.planning.batch import Batch
 from snakecircus.runtime.planning.loading import hand_over
 from snakecircus.runtime.planning.place import STATE
-from snakecircus.runtime.planning.summary import Outcome, outcomes_of, reasons, summarise
+from snakecircus.runtime.planning.summary import Ending, outcomes_of, reasons, summarise
 from snakecircus.store.jobs import JobRecord, read_jobs, record_path, write_job
 from snakecircus.store.layout import Layout
 from snakecircus.store.origins import origin_path, write_origin
@@ -200,7 +200,7 @@ class Run:
                 for origin in layout.origins.glob(origin_path(Path(), "fitting-*").name):
                     origin.unlink()
 
-    def _write_indexes(self, outcomes: list[Outcome]) -> list[Path]:
+    def _write_indexes(self, outcomes: list[Ending]) -> list[Path]:
         groups: dict[tuple[Path, str], list[Layout]] = {}
         for layout in self.batch.layouts.values():
             groups.setdefault((layout.folder.parent, layout.suffix), []).append(layout)

@@ -23,7 +23,7 @@ MOST_LISTED = 10
 
 
 @dataclass
-class Outcome:
+class Ending:
     layout: Layout
     failure: str = ""
     facts: list[str] = field(default_factory=list)
@@ -48,9 +48,9 @@ def reasons(batch: Batch) -> Iterator[str]:
 
 def outcomes_of(
     batch: Batch, jobs: dict[str, list[str]], since: float, lost: Mapping[str, list[JobRecord]] | None = None
-) -> list[Outcome]:
+) -> list[Ending]:
     """`jobs` had to run, in a run that started at `since`. `lost` are records that they did not write themselves."""
-    outcomes = {name: Outcome(batch.layouts[name], f"its check. {fault}") for name, fault in batch.faults.items()}
+    outcomes = {name: Ending(batch.layouts[name], f"its check. {fault}") for name, fault in batch.faults.items()}
     for name, plan in batch.plans.items():
         outcomes[plan.place.layout.name] = _outcome(plan, jobs.get(name, []), since, (lost or {}).get(name, []))
     for plan in batch.plans.values():
@@ -60,7 +60,7 @@ def outcomes_of(
     return [outcomes[name] for name in batch.layouts]
 
 
-def summarise(outcomes: list[Outcome], indexes: list[Path]) -> str:
+def summarise(outcomes: list[Ending], indexes: list[Path]) -> str:
     """Every failure is listed, and the first few of the rest."""
     failed, others = [each for each in outcomes if each.failure], [each for each in outcomes if not each.failure]
     others.sort(key=lambda each: (not each.had_jobs, not each.is_sorted))
@@ -84,10 +84,10 @@ def summarise(outcomes: list[Outcome], indexes: list[Path]) -> str:
     return "\n".join(lines)
 
 
-def _outcome(plan: Plan, jobs: list[str], since: float, lost: list[JobRecord]) -> Outcome:
+def _outcome(plan: Plan, jobs: list[str], since: float, lost: list[JobRecord]) -> Ending:
     ledger, layout = Ledger(plan), plan.place.layout
     stale, records = stale_jobs(ledger), _records(layout)
-    outcome = Outcome(layout, had_jobs=bool(jobs))
+    outcome = Ending(layout, had_jobs=bool(jobs))
     # A node's clock may differ from ours, so its time tells only which of the records are much older.
     own = [record for record in records if record.job in jobs and record.started > since - 600]
     if failure := first_failure([*own, *lost]):
@@ -120,7 +120,7 @@ def _outcome(plan: Plan, jobs: list[str], since: float, lost: list[JobRecord]) -
     return outcome
 
 
-def _count_units(outcome: Outcome, is_exported: bool) -> None:
+def _count_units(outcome: Ending, is_exported: bool) -> None:
     try:
         units = read_units(outcome.layout.units_table)
     except (InputError, OSError) as fault:
