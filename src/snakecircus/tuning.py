@@ -142,7 +142,7 @@ GROWTH = 1.5
 FIRST_DRIFT_SHARE = 0.2
 # When fewer templates than this are new, the next pass takes the full sample.
 SETTLED_SHARE = 0.03
-# A last pass that still drops this share of its templates as sums or fragments is followed by another.
+# A last pass is followed by another if the sums and fragments that it drops held this share of the spikes.
 UNSETTLED_SHARE = 0.05
 # The last pass cannot test what it splits off, so there each part needs this many spikes, and this share of them.
 SURE_SPIKES, SURE_SHARE = 16, 0.03

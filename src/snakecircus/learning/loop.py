@@ -47,27 +47,27 @@ def learn(whitened: Whitened, settings: Clustering, threads: int) -> Learned:
     del seen
     while not schedule.done:
         n_before = len(candidates)
-        candidates, n_new, n_mended = _revised(
+        candidates, n_new, mended_share = _revised(
             fit(candidates, schedule.growing), schedule.growing, whitened, settings, threads
         )
         log.info(
-            "A pass over %.0f s turned %d templates into %d: %d are new, and %d were sums or fragments.",
-            *(schedule.seconds, n_before, len(candidates), n_new, n_mended),
+            "A pass over %.0f s turned %d templates into %d, %d of them new. Sums and pieces had %.1f%% of the spikes.",
+            *(schedule.seconds, n_before, len(candidates), n_new, 100 * mended_share),
         )
-        schedule.advance(len(candidates), n_new, n_mended)
+        schedule.advance(len(candidates), n_new, mended_share)
     return Learned(candidates, first_clusters, detections_hz)
 
 
 def _revised(
     seen: FitPass, growing: bool, whitened: Whitened, settings: Clustering, threads: int
-) -> tuple[list[CandidateUnit], int, int]:
-    """The next candidates, how many of them are new, and how many of the last were sums or fragments."""
+) -> tuple[list[CandidateUnit], int, float]:
+    """The next candidates, how many of them are new, and the share of spikes that sums and fragments held."""
     needed = pruning.needed(seen.candidates)
     fitted = _without_mixtures(needed, whitened, settings)
     candidates, variants = fragments.merge_fragments(fitted, seen.seconds, whitened, final=not growing)
     if not growing:  # no later pass would see a sum that mending has made
         candidates = _without_mixtures(candidates, whitened, settings)
-    n_mended = sum(not own.background for own in needed) - sum(not own.background for own in candidates)
+    before_hz, after_hz = (sum(own.rate_hz for own in each if not own.background) for each in (needed, candidates))
     candidates = _joined(candidates, whitened, settings)
     n_proven = len(candidates)
     parts = list(ordered_map(lambda own: split(own, whitened, settings, not growing), candidates, threads))
@@ -77,7 +77,7 @@ def _revised(
         found = fragments.without_shadows(found, fitted, seen.seconds, whitened)
         n_whole = sum(len(own) == 1 for own in parts)
         candidates = _joined(candidates + variants + found, whitened, settings, n_whole)
-    return candidates, max(len(candidates) - n_proven, 0), n_mended
+    return candidates, max(len(candidates) - n_proven, 0), 1 - after_hz / before_hz if before_hz else 0.0
 
 
 def _without_mixtures(candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering) -> list[CandidateUnit]:

@@ -25,10 +25,10 @@ class Schedule:
     def sample(self) -> list[Chunk]:
         return draw_sample(self._whitened, self.seconds, self._drift_share)
 
-    def advance(self, n_templates: int, n_new: int, n_mended: int) -> None:
-        """Plans the next pass from how many templates the last one gave, added, and found to be sums or fragments."""
+    def advance(self, n_templates: int, n_new: int, mended_share: float) -> None:
+        """Plans the next pass from the templates that the last one gave and added, and the spikes that it freed."""
         self._passes_left -= 1
-        unsettled = n_mended > tuning.UNSETTLED_SHARE * n_templates
+        unsettled = mended_share > tuning.UNSETTLED_SHARE
         self.done = self._passes_left == 0 or not (self.growing or unsettled)
         was_full = self._planned >= 1 and self._drift_share >= 1
         self._drift_share, self._planned = self._drift_share * tuning.GROWTH, self._planned * tuning.GROWTH
