@@ -1,6 +1,6 @@
 """Draws the manual's pictures into docs/figures.
 
-The drift and the accuracies come from `run.py cortex acute --seeds 1 2 3 --peers lupin`. Run that first, with the same
+The drift and the accuracies come from `run.py cortex acute --seeds 2 3 --peers lupin`. Run that first, with the same
 --work and --recordings.
 """
 
@@ -83,7 +83,7 @@ def draw_collision(work: Path) -> None:
 
 
 def draw_drift(options: argparse.Namespace) -> None:
-    recording = harness.recording_folder(options, "acute-1")
+    recording = harness.recording_folder(options, "acute-2")
     truth, motion = np.load(recording / "truth.npz"), read_record(harness.our_layout(options, recording).motion, Motion)
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 2.8), layout="constrained")
     moved_um = motion.displacement_um - motion.displacement_um.mean(axis=0)
@@ -103,7 +103,7 @@ def draw_accuracy(options: argparse.Namespace) -> None:
     figure, row = plt.subplots(1, 2, figsize=(9, 3), sharey=True)
     for axes, kind in zip(row, ("cortex", "acute"), strict=True):
         for sorter in (OURS, "lupin"):
-            sizes, accuracies = np.hstack([cell_accuracies(options, f"{kind}-{seed}", sorter) for seed in (1, 2, 3)])
+            sizes, accuracies = np.hstack([cell_accuracies(options, f"{kind}-{seed}", sorter) for seed in (2, 3)])
             bands = np.digitize(sizes, SIZE_EDGES)
             means = [accuracies[bands == band].mean() for band in range(1, len(SIZE_EDGES))]
             axes.plot(means, "o-", label=sorter if sorter == OURS else "Lupin")

@@ -37,7 +37,7 @@ def columns_of(kind: str) -> dict[str, tuple[str, str]]:
 
 
 def print_line(name: str, sorter: str, cells: list[str], note: str = "") -> None:
-    print(f"{name:<18}{sorter:<15}{''.join(f'{cell:>11}' for cell in cells)}  {note}".rstrip(), flush=True)
+    print(f"{name:<22}{sorter:<15}{''.join(f'{cell:>11}' for cell in cells)}  {note}".rstrip(), flush=True)
 
 
 def print_row(name: str, sorter: str, row: dict, columns: dict) -> None:
