@@ -125,6 +125,8 @@ LARGEST_PART = (0.2, 0.8)
 LEAST_PART_RATE = 0.2
 # If the largest part correlates with the rest above this, they are no sum, but a larger cell in the same direction.
 MOST_PART_LIKENESS = 0.45
+# On its own spikes, a sum beats its parts only by the odds against their number. A cell wins by more than this many.
+FREE_PARTS = 2
 # A template is tried against smaller ones on its own spikes if this share of them has others of this size around it,
 # and they leave so much energy beyond the noise. Few cells do both, so the trials cost little.
 COMPANY_SHARE, COMPANY_SIZE, ROUGH_ENERGY = 0.15, 0.2, 40.0
@@ -142,7 +144,7 @@ GROWTH = 1.5
 FIRST_DRIFT_SHARE = 0.2
 # When fewer templates than this are new, the next pass takes the full sample.
 SETTLED_SHARE = 0.03
-# A last pass is followed by another if the sums and fragments that it drops held this share of the spikes.
+# A last pass is followed by another if the sums and fragments that it drops held this share of all spikes' energy.
 UNSETTLED_SHARE = 0.05
 # The last pass cannot test what it splits off, so there each part needs this many spikes, and this share of them.
 SURE_SPIKES, SURE_SHARE = 16, 0.03

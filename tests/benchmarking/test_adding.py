@@ -150,9 +150,9 @@ def test_a_move_stays_on_one_shank_and_a_rigid_one_keeps_distances(columns, rows
     probe = Probe(np.arange(len(positions)), positions, np.repeat(np.arange(shanks), columns * rows), 100.0)
     channels = probe.near(int(rng.integers(len(positions))), most=12)
     energies = 0.6 ** np.arange(len(channels))
-    assert rigid_move(replace(probe, has_geometry=False), channels, energies, drifting, rng) is None
-    rigid = rigid_move(probe, channels, energies, drifting, rng)
-    for move in [move_by_nearness(probe, channels, rng), *([] if rigid is None else [rigid])]:
+    assert rigid_move(replace(probe, has_geometry=False), channels, energies, drifting, [], rng) is None
+    rigid = rigid_move(probe, channels, energies, drifting, [], rng)
+    for move in [move_by_nearness(probe, channels, [], rng), *([] if rigid is None else [rigid])]:
         new = move[move >= 0]
         assert len(set(new)) == len(new) and len(set(probe.shanks[new])) == 1 and move.tolist() != channels.tolist()
     if rigid is not None:

@@ -11,6 +11,7 @@ from snakecircus.benchmarking.imitating import MS_AFTER, MS_BEFORE, Imitation, i
 from snakecircus.benchmarking.moving import move_by_nearness, rigid_move
 from snakecircus.benchmarking.scoring import SNR_EDGES
 from snakecircus.signal.chunks import GOLDEN_RATIO, Chunk, cut, inside
+from snakecircus.signal.rounding import as_int16
 from snakecircus.store.filtered import Filtered
 from snakecircus.store.motion import Motion
 from snakecircus.units.quality import REFRACTORY_MS
@@ -62,22 +63,24 @@ def thinned(samples: np.ndarray, count: int, burst_samples: int, rng: np.random.
 
 
 def make_addition(
-    filtered: Filtered, motion: Motion, donors: list[Donor], stretch: Chunk, number: int, used: list[int]
+    filtered: Filtered, motion: Motion, donors: list[Donor], stretch: Chunk, number: int, earlier: list[Addition]
 ) -> Addition:
-    """The same `number` gives the same unit. `used` are the donors of the earlier additions to this copy."""
+    """The same `number` gives the same unit. The `earlier` additions are those to the same copy."""
     rng, probe = np.random.default_rng(number), filtered.probe
-    snrs = np.array([donor.snr for donor in donors])
+    snrs, used = np.array([donor.snr for donor in donors]), [each.donor for each in earlier]
     snr, count = draw_snr(number, snrs.max(), rng), draw_count(number, donors)
     suitability = rng.gumbel(size=len(donors)) - 0.5 * (np.log(snrs / snr / DONOR_RATIO) / DONOR_RATIO_SPREAD) ** 2
     suitability += SHORTFALL_WEIGHT * np.log([min(len(donor.samples) / count, 1) for donor in donors])
     order = np.argsort([used.count(donor.unit) for donor in donors] - suitability)
     for donor in (donors[index] for index in [*order[:DONORS_TRIED], order[0]]):
         real = imitate(filtered, motion, donor.samples, donor.channel)
-        move = rigid_move(probe, real.channels, (real.shapes[0] ** 2).sum(axis=1), motion.corrected, rng)
+        # Two imitations of one cell at one place would be twins, which no tissue holds.
+        taken = [each.spikes.channels[0] for each in earlier if each.donor == donor.unit]
+        move = rigid_move(probe, real.channels, (real.shapes[0] ** 2).sum(axis=1), motion.corrected, taken, rng)
         if move is not None or not probe.has_geometry:
             break
     if move is None:
-        move = move_by_nearness(probe, real.channels, rng)
+        move = move_by_nearness(probe, real.channels, taken, rng)
 
     scale = snr / donor.snr * filtered.noise_counts[move[0]] / filtered.noise_counts[donor.channel]
     shapes = scale * widened(real.shapes, math.exp(rng.uniform(-WIDENING, WIDENING)), filtered.samples(MS_BEFORE))
@@ -104,4 +107,4 @@ def hybrid_blocks(filtered: Filtered, stretch: Chunk, additions: list[Addition])
                 block[first : first + length, columns] += spike
         block = block[length:-length]
         block[inside(np.arange(start, stop), filtered.dead)] = 0
-        yield np.rint(block, out=block).clip(-32767, 32767, out=block).astype("<i2")
+        yield as_int16(block, 1)

@@ -15,13 +15,17 @@ MOST_TRIALS = 300
 
 
 def rigid_move(
-    probe: Probe, channels: np.ndarray, energies: np.ndarray, drifting: bool, rng: np.random.Generator
+    probe: Probe, channels: np.ndarray, energies: np.ndarray, drifting: bool, taken: list[int], rng: np.random.Generator
 ) -> np.ndarray | None:
-    """A shift or reflection that takes sites onto sites, if there is one. The peak channel comes first."""
+    """A shift or reflection that takes sites onto sites, if there is one.
+
+    The peak channel comes first, and goes to none of the `taken` ones.
+    """
     if not probe.has_geometry:
         return None
     positions = probe.positions_um
     near = np.abs(positions[:, 1] - positions[channels[0], 1]) <= (ALIKE_DRIFT_UM if drifting else np.inf)
+    near[taken] = False
     turns, targets = MIRRORS[:2] if drifting else SYMMETRIES, np.flatnonzero(near)
     best, least_overlap = None, 1 - 1e-6
     for trial in rng.permutation(len(turns) * len(targets))[:MOST_TRIALS]:
@@ -40,8 +44,8 @@ def rigid_move(
     return best
 
 
-def move_by_nearness(probe: Probe, channels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def move_by_nearness(probe: Probe, channels: np.ndarray, taken: list[int], rng: np.random.Generator) -> np.ndarray:
     """For any probe: the n-th nearest channel of the old peak goes to the n-th nearest of a new one."""
-    others = np.delete(np.arange(probe.n_channels), channels[0]) if probe.n_channels > 1 else channels
-    sites = probe.near(int(rng.choice(others)), most=len(channels))
+    others = np.delete(np.arange(probe.n_channels), [channels[0], *taken])
+    sites = probe.near(int(rng.choice(others if len(others) else channels)), most=len(channels))
     return np.pad(sites, (0, len(channels) - len(sites)), constant_values=-1)

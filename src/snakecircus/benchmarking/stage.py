@@ -36,7 +36,7 @@ def add_units(*, real: Layout, copy: int, benchmarking: Benchmarking) -> None:
     good, count = _good_units(donors, filtered, stretch), benchmarking.units_a_copy(filtered.probe.n_channels)
     additions: list[Addition] = []
     for number in range(copy * count, copy * count + min(count, len(good))):
-        additions.append(make_addition(filtered, motion, good, stretch, number, [each.donor for each in additions]))
+        additions.append(make_addition(filtered, motion, good, stretch, number, additions))
     log.info("Added %d units to %.0f s of the recording.", len(additions), length / filtered.rate_hz)
 
     settings = provenance(benchmarking)

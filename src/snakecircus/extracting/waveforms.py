@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from snakecircus.learning.candidate import SPIKE, CandidateUnit, as_templates, denoised, drift_prior, peak
+from snakecircus.learning.candidate import SPIKE, CandidateUnit, as_templates, drift_prior, peak
+from snakecircus.learning.denoising import denoised
 from snakecircus.learning.estimation import snippets_at
 from snakecircus.learning.fit_pass import SpikeQuota, fit_pass
 from snakecircus.learning.sampling import draw_sample, full_sample_seconds
@@ -62,7 +63,7 @@ def _averages(trains: list[np.ndarray], whitened: Whitened, threads: int) -> lis
         spikes["amplitude"] = 1
         precision = len(train) * np.eye(len(shapes)) + drift_prior(len(shapes), float((mean**2).sum()))
         residuals = np.zeros((len(train), len(channels[:N_FEATURE_CHANNELS]), len(basis.components)), np.int16)
-        averages.append((CandidateUnit(channels, shapes, precision, spikes, residuals, 1.0, error), lag))
+        averages.append((CandidateUnit(channels, shapes, precision, spikes, residuals, 1.0, float(error)), lag))
     return averages
 
 

@@ -18,7 +18,7 @@ def find_damage(traces: np.ndarray, rate_hz: float, may_hold_nan: bool) -> dict[
         traces[~finite] = 0
         damage = {channel: runs(~finite[:, channel]) for channel in np.flatnonzero(~finite.all(axis=0)).tolist()}
     shortest = max(round(STUCK_MS * rate_hz / 1000), 8)
-    for channel in np.flatnonzero(_longest_runs(traces) >= shortest).tolist():
+    for channel in np.flatnonzero(_has_level_block(traces, shortest // 2)).tolist():
         if len(stuck := _stuck(traces[:, channel], shortest)):
             damage[channel] = union(np.concatenate([stuck, damage.get(channel, stuck)]))
     return damage
@@ -56,14 +56,20 @@ def _stuck(trace: np.ndarray, shortest: int) -> np.ndarray:
 
 
 @kernel
-def _longest_runs(traces: np.ndarray) -> np.ndarray:
+def _has_level_block(traces: np.ndarray, length: int) -> np.ndarray:
+    """Marks the channels that keep one value throughout a block of `length` samples, as any run of twice that does."""
     n_samples, n_channels = traces.shape
-    run = np.ones(n_channels, np.int32)
-    longest = np.ones(n_channels, np.int32)
-    for sample in range(1, n_samples):
-        row, previous = traces[sample], traces[sample - 1]
+    found, level = np.zeros(n_channels, np.uint8), np.zeros(n_channels, np.uint8)
+    for start in range(0, n_samples - length + 1, length):
+        first = traces[start]
+        level[:] = 1
+        for sample in range(start + 1, start + length):
+            row, left = traces[sample], np.uint8(0)
+            for channel in range(n_channels):
+                level[channel] &= row[channel] == first[channel]
+                left |= level[channel]
+            if not left:
+                break
         for channel in range(n_channels):
-            length = np.int32(run[channel] + 1) if row[channel] == previous[channel] else np.int32(1)
-            run[channel] = length
-            longest[channel] = max(longest[channel], length)
-    return longest
+            found[channel] |= level[channel]
+    return found

@@ -7,10 +7,9 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.learning.pool import compact, expanded
-from snakecircus.learning.separation import is_rested
 from snakecircus.signal.detection import SIGNS
 from snakecircus.signal.statistics import MAD_PER_SD, centre_and_spread, median
-from snakecircus.signal.subsample import delayed
+from snakecircus.signal.subsample import PHASES, delayed
 from snakecircus.signal.whitened import Whitened
 from snakecircus.store.templates import Templates
 
@@ -61,9 +60,16 @@ class CandidateUnit:
         """Marks the spikes that no other overlaps, or all if those are too few."""
         return (self.spikes["overlap"] < tuning.OVERLAPPED) | (not self.fires_alone)
 
+    @cached_property
+    def pauses(self) -> np.ndarray:
+        """The fine time from the spike before to each spike."""
+        order, pauses = np.argsort(self.spikes["fine_time"]), np.full(len(self), np.inf)
+        pauses[order[1:]] = np.diff(self.spikes["fine_time"][order])
+        return pauses
+
     def telling(self, rate_hz: float) -> np.ndarray:
         """Marks the spikes that show the cell as it is: neither bent by another's overlap, nor shrunk in a burst."""
-        both = self.unbent & is_rested(self.spikes["fine_time"], rate_hz)
+        both = self.unbent & (self.pauses > tuning.BURST_MS / 1000 * rate_hz * PHASES)
         return both if both.any() else self.unbent
 
     def seen_with(self, weights: np.ndarray) -> np.ndarray:
@@ -102,33 +108,6 @@ def regress(spikes: np.ndarray, features: np.ndarray, energy: float, whitened: W
     shapes = np.linalg.inv(precision).astype(np.float32) @ (weights.T @ flat)
     flat -= np.dot(weights, shapes)
     return shapes.reshape(-1, *features.shape[1:]), precision, compact(flat).reshape(features.shape)
-
-
-def denoised(shapes: np.ndarray, precision: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, float]:
-    """Keeps the components and `present` channels that stand out of the noise. Also returns the error that is left.
-
-    Singular values shrink as Gavish and Donoho (2017) show to be best for the squared error.
-    """
-    root = np.linalg.cholesky(precision).T.astype(np.float32)
-    scaled = mixed(root, shapes[:, present]).reshape(-1, shapes.shape[2])
-    n_rows, n_samples = scaled.shape
-    tall = scaled if n_rows >= n_samples else scaled.T
-    energies, directions = np.linalg.eigh(tall.T @ tall)
-    kept = energies > (n_rows**0.5 + n_samples**0.5) ** 2
-    kept[-1] = True
-    energies, directions, rank = energies[kept].clip(1e-9), directions[:, kept], int(kept.sum())
-    gains = np.sqrt(((energies - n_rows - n_samples) ** 2 - 4 * n_rows * n_samples).clip(1e-9)) / energies
-    tall = (tall @ directions * gains.clip(max=1)) @ directions.T
-    scaled = (tall if n_rows >= n_samples else tall.T).reshape(len(root), -1, n_samples)
-    strength = (scaled**2).sum(axis=(0, 2))
-    faint = strength < rank * (len(root) + 1) + tuning.FAINT_ENERGY * precision[0, 0] + min(
-        tuning.FAINT_SHARE * strength.sum(), precision[0, 0]
-    )
-    faint[strength.argmax()] = False
-    scaled[:, faint] = 0
-    clean = np.zeros_like(shapes)
-    clean[:, present] = mixed(np.linalg.inv(root), scaled)
-    return clean, float(rank * (len(root) * (~faint).sum() + n_samples) / precision[0, 0])
 
 
 def rescaled(candidate: CandidateUnit) -> CandidateUnit:

@@ -6,7 +6,8 @@ import numpy as np
 
 from snakecircus import tuning
 from snakecircus.learning import density
-from snakecircus.learning.candidate import CandidateUnit, denoised, drift_prior
+from snakecircus.learning.candidate import CandidateUnit, drift_prior
+from snakecircus.learning.denoising import denoised
 from snakecircus.learning.features import principal_axes
 from snakecircus.learning.pool import Events, compact, expanded
 from snakecircus.settings.sections import Clustering
@@ -36,7 +37,7 @@ def cluster_channel(
 ) -> ChannelClusters:
     picked = _picked(np.abs(events.spikes["amplitude"]), settings.smart_search)
     spikes, features = events.spikes[picked], expanded(events.features[picked])
-    flat = features[:, :N_FEATURE_CHANNELS].reshape(len(features), -1)
+    flat = np.ascontiguousarray(features[:, :N_FEATURE_CHANNELS]).reshape(len(features), -1)
     points = principal_axes(flat, tuning.CLUSTERING_AXES, (flat**2).mean(axis=0))
     decision = density.decision_graph(points)
     centres = density.centres(decision)
@@ -84,5 +85,5 @@ def _candidate(
     weights = whitened.drift_weights(spikes["displacement_um"])
     precision = weights.T @ weights + drift_prior(len(shapes), energy)
     return CandidateUnit(
-        channels, shapes, precision, spikes, compact(residuals[:, :N_FEATURE_CHANNELS]), rate_hz, error
+        channels, shapes, precision, spikes, compact(residuals[:, :N_FEATURE_CHANNELS]), rate_hz, float(error)
     )

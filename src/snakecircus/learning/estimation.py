@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from snakecircus.learning.candidate import CandidateUnit, denoised
+from snakecircus.learning.candidate import CandidateUnit, mixed
+from snakecircus.learning.denoising import denoised
 from snakecircus.signal.chunks import Chunk
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.snippets import cut_snippets
@@ -48,8 +49,9 @@ def averaged(candidates: list[CandidateUnit], method: str, whitened: Whitened, t
     ]
     channels = np.array([candidate.channels for candidate in candidates])
     for unit, index, snippet in snippets_at(whitened, [own["fine_time"] for own in spikes], channels, threads):
-        drift_weights = whitened.drift_weights(spikes[unit]["displacement_um"][index : index + 1])[0, 1:]
-        stacks[unit][index] = (snippet - np.tensordot(drift_weights, candidates[unit].shapes[1:], 1))[used[unit]]
+        drift_weights = whitened.drift_weights(spikes[unit]["displacement_um"][index : index + 1])[0]
+        drift_weights[0] = 0  # the waveform itself stays in
+        stacks[unit][index] = (snippet - mixed(drift_weights, candidates[unit].shapes))[used[unit]]
 
     def estimate(unit: int) -> CandidateUnit:
         average, space = np.median if method.startswith("median") else np.mean, whitened.basis.components

@@ -3,19 +3,34 @@
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.signal.statistics import median
+from snakecircus.signal.compiled import kernel
 
 MOST_INPUTS = 64
 
 
+@kernel
 def principal_axes(points: np.ndarray, count: int, strengths: np.ndarray) -> np.ndarray:
     """(points, count) from (points, inputs), using only the inputs of the greatest `strengths`."""
-    points = points[:, np.argsort(-strengths, kind="stable")[:MOST_INPUTS]]
-    points = points - points.mean(axis=0)
+    inputs = np.argsort(-strengths, kind="mergesort")[:MOST_INPUTS]
+    centred, means = np.empty((len(points), len(inputs)), np.float32), np.zeros(len(inputs), np.float32)
+    for row in range(len(points)):
+        for column in range(len(inputs)):
+            centred[row, column] = points[row, inputs[column]]
+            means[column] += centred[row, column] * np.float32(1 / len(points))
+    lengths, tamed = np.empty(len(points)), np.empty_like(centred)
+    for row in range(len(points)):
+        squares = np.float32(1e-12)
+        for column in range(len(inputs)):
+            centred[row, column] -= means[column]
+            squares += centred[row, column] * centred[row, column]
+        lengths[row] = np.sqrt(squares)
     # Outliers, most of them collisions, would otherwise each claim an axis.
-    lengths = np.linalg.norm(points, axis=1, keepdims=True).clip(1e-6)
-    tamed = points * np.minimum(1, 1.5 * median(lengths[:, 0]) / lengths)
-    return points @ np.linalg.eigh(tamed.T @ tamed)[1][:, ::-1][:, :count]
+    longest = 1.5 * np.sort(lengths)[len(points) // 2]
+    for row in range(len(points)):
+        scale = np.float32(min(1, longest / lengths[row]))
+        for column in range(len(inputs)):
+            tamed[row, column] = scale * centred[row, column]
+    return centred @ np.linalg.eigh(tamed.T @ tamed)[1][:, ::-1][:, :count].copy()
 
 
 def spread_limits(energy: float) -> tuple[float, float]:

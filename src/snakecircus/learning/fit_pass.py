@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.learning.candidate import SPIKE, CandidateUnit, denoised, drift_prior, mixed, regress, rescaled
+from snakecircus.learning.candidate import SPIKE, CandidateUnit
 from snakecircus.learning.collisions import Collisions
 from snakecircus.learning.pool import Events, Pool, compact, joined
+from snakecircus.learning.reestimation import Regression, spike_weights
 from snakecircus.matching.bank import Bank
 from snakecircus.matching.matcher import Banks, subtract_spikes
 from snakecircus.matching.pursuit import Fit, pursue
@@ -19,7 +20,7 @@ from snakecircus.signal.compiled import kernel
 from snakecircus.signal.detection import Detector
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.separable import Separable
-from snakecircus.signal.snippets import cut_features, sum_snippets
+from snakecircus.signal.snippets import cut_features, feature_filters, sum_snippets
 from snakecircus.signal.subsample import PHASES
 from snakecircus.signal.whitened import N_FEATURE_CHANNELS, Whitened
 from snakecircus.store.templates import Templates
@@ -74,7 +75,7 @@ class _Visitor:
         self._unit_channels = templates.channels[:, :N_FEATURE_CHANNELS]
         # The first templates must cover whole spikes, or their neighbours' would fit the rest in the next pass.
         self._peak_channels = whitened.basis.reach[:, : N_FEATURE_CHANNELS if len(templates) else None]
-        self._banks = banks
+        self._banks, self._feature_filters = banks, feature_filters(whitened.basis.components)
         self._collisions = Collisions(templates, len(whitened.neighbours), whitened.rate_hz)
 
     def __call__(self, run: list[Chunk]) -> _Seen:
@@ -89,7 +90,7 @@ class _Visitor:
             unexplained.append(self._search(chunk, traces, fit))
         events = joined(fitted)
         powers = np.bincount(
-            events.labels, _weights(events.spikes) * events.spikes["amplitude"] ** 2, len(templates)
+            events.labels, spike_weights(events.spikes) * events.spikes["amplitude"] ** 2, len(templates)
         ).astype(np.float32)
         if len(templates):
             filters = self._banks.in_state(self.whitened.state(run[0]))[0]
@@ -118,7 +119,7 @@ class _Visitor:
         events.spikes["amplitude"], events.spikes["log_odds"], events.spikes["rivals"] = own[2:]
         events.spikes["overlap"] = self._collisions.overlaps(fit)[owned]
         sum_snippets(
-            residual, own.fine_times - self._lead, channels, _weights(events.spikes) * amplitudes, own.units, sums
+            residual, own.fine_times - self._lead, channels, spike_weights(events.spikes) * amplitudes, own.units, sums
         )
         return events
 
@@ -138,12 +139,8 @@ class _Visitor:
         spikes, channels = np.zeros(len(labels), SPIKE), table[labels]
         spikes["fine_time"] = chunk.first * PHASES + times
         spikes["displacement_um"] = self.whitened.displacement_um(chunk)[channels[:, 0]]
-        features = cut_features(traces, times - self._lead, channels, self.whitened.basis.components)
+        features = cut_features(traces, times - self._lead, channels, self._feature_filters)
         return Events(labels, spikes, compact(features))
-
-
-def _weights(spikes: np.ndarray) -> np.ndarray:
-    return np.where(spikes["overlap"] < tuning.OVERLAPPED, 1, tuning.OVERLAPPED_WEIGHT).astype(np.float32)
 
 
 @kernel
@@ -169,19 +166,14 @@ def fit_pass(
     fitter: Fitter = lambda chunk, scores, bank: pursue(scores, bank),
 ) -> FitPass:
     """Without a `detector`, the residual is not searched."""
-    n_units, n_shapes = len(templates), 1 + whitened.n_drift_terms
+    n_units, regression, variances, seconds = len(templates), Regression(templates, whitened), [], 0.0
     fitted, unexplained = Pool(n_units, quota.most), Pool(len(whitened.neighbours), quota.most)
-    sums = np.zeros((n_units, n_shapes, *templates.waveforms.shape[1:]), np.float32)
-    grams, variances, seconds = np.zeros((n_units, n_shapes, n_shapes)), [], 0.0
     # Runs go in order of drift, so those that should fill the quota come first, from all over the recording.
     enough = quota.chunks_to_fill(templates.rates_hz, chunks, whitened.rate_hz)
     runs, buried = whitened.runs(chunks[:enough]) + whitened.runs(chunks[enough:]), np.zeros(n_units, int)
     visits = ordered_map(_Visitor(Banks(whitened, templates, threads), detector, fitter), runs, threads, "learning")
     for seen, run in zip(visits, runs, strict=True):
-        weights = whitened.drift_weights(whitened.displacement_um(run[0])[templates.channels[:, 0]])
-        for shape in range(n_shapes):
-            sums[:, shape] += weights[:, shape, None, None] * seen.sums
-        grams += weights[:, :, None] * weights[:, None] * seen.powers[:, None, None]
+        regression.add(seen.sums, seen.powers, whitened.displacement_um(run[0]))
         fitted.add(seen.fitted)
         unexplained.add(seen.unexplained)
         variances += seen.variances
@@ -190,25 +182,15 @@ def fit_pass(
         if quota.is_filled((fitted if n_units else unexplained).counts):
             break
     del visits  # and with them the banks
-    noise_variances, pools = np.median(variances or [np.ones(0)], axis=0).clip(0.5), fitted.by_label()
-
-    def reestimate(unit: int) -> CandidateUnit:
-        """The least-squares shapes, given all other spikes."""
-        channels, (_, spikes, features) = templates.channels[unit], pools[unit]
-        if not len(spikes):
-            return CandidateUnit(channels, sums[unit], np.eye(n_shapes), spikes, features, 0.0)
-        energy = float((templates.waveforms[unit] ** 2).sum())
-        precision = grams[unit] + drift_prior(n_shapes, energy)
-        shapes = mixed(np.linalg.inv(precision), sums[unit])
-        # Weights that are all small make a mean no less sure.
-        weights = _weights(spikes)
-        precision = precision * float(weights.sum() / (weights @ weights))
-        shapes, error = denoised(shapes, precision / tuning.RESIDUAL_VARIANCE, channels >= 0)
-        features[:] = regress(spikes, features, energy, whitened)[2]
-        rate_hz = fitted.counts[unit] / seconds
-        only_leftovers = bool(buried[unit] > tuning.MOST_BURIED * fitted.counts[unit])
-        candidate = CandidateUnit(channels, shapes, precision, spikes, features, rate_hz, error, noise_variances[unit])
-        return rescaled(replace(candidate, background=only_leftovers))
-
-    candidates = [*map(reestimate, range(n_units))]  # many small steps, which threads would only slow
+    noise_variances = np.median(variances or [np.ones(0)], axis=0).clip(0.5)
+    only_leftovers = (buried > tuning.MOST_BURIED * fitted.counts).tolist()
+    candidates = [
+        replace(
+            own,
+            rate_hz=fitted.counts[unit] / seconds,
+            noise_variance=noise_variances[unit],
+            background=only_leftovers[unit],
+        )
+        for unit, own in enumerate(regression.candidates(fitted.by_label(), threads))
+    ]
     return FitPass(candidates, unexplained.by_label(), unexplained.counts, seconds)

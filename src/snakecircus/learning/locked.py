@@ -31,13 +31,22 @@ def fits_roughly(candidate: CandidateUnit) -> bool:
 
 
 def parts_fit_better(
-    unit: int, candidate: CandidateUnit, parts: np.ndarray, filters: Separable, bank: Bank, whitened: Whitened
+    unit: int,
+    candidate: CandidateUnit,
+    parts: np.ndarray,
+    filters: Separable,
+    bank: Bank,
+    whitened: Whitened,
+    free_spikes: float = 0,
 ) -> bool:
-    """Whether most of a few of its spikes, read from the traces, are better explained by the marked templates alone."""
+    """Whether most of a few of its spikes, read from the traces, are better explained by the marked templates alone.
+
+    The odds against so many `free_spikes` are not held against those.
+    """
     whole, wins = parts | (np.arange(len(parts)) == unit), []
     for sample in (candidate.spikes["fine_time"][evenly(len(candidate), SPIKES_TRIED)] // PHASES).tolist():
         piece = Chunk(sample, sample + 1, edge_samples(bank) + whitened.basis.n_samples)
         scores = filters.apply(whitened.read_uncorrected(piece))
         without, with_it = (fit_with(allowed, scores, bank).objective for allowed in (parts, whole))
-        wins.append(without >= with_it - 1e-3)
+        wins.append(without >= with_it - free_spikes * bank.costs[unit] - 1e-3)
     return bool(np.mean(wins) > tuning.MOSTLY)

@@ -51,7 +51,7 @@ def learn(whitened: Whitened, settings: Clustering, threads: int) -> Learned:
             fit(candidates, schedule.growing), schedule.growing, whitened, settings, threads
         )
         log.info(
-            "A pass over %.0f s turned %d templates into %d, %d of them new. Sums and pieces had %.1f%% of the spikes.",
+            "A pass over %.0f s turned %d templates into %d, %d of them new. Sums and pieces had %.1f%% of the signal.",
             *(schedule.seconds, n_before, len(candidates), n_new, 100 * mended_share),
         )
         schedule.advance(len(candidates), n_new, mended_share)
@@ -61,23 +61,22 @@ def learn(whitened: Whitened, settings: Clustering, threads: int) -> Learned:
 def _revised(
     seen: FitPass, growing: bool, whitened: Whitened, settings: Clustering, threads: int
 ) -> tuple[list[CandidateUnit], int, float]:
-    """The next candidates, how many of them are new, and the share of spikes that sums and fragments held."""
+    """The next candidates, how many of them are new, and the share of the signal that sums and fragments held."""
     needed = pruning.needed(seen.candidates)
     fitted = _without_mixtures(needed, whitened, settings)
     candidates, variants = fragments.merge_fragments(fitted, seen.seconds, whitened, final=not growing)
     if not growing:  # no later pass would see a sum that mending has made
         candidates = _without_mixtures(candidates, whitened, settings)
-    before_hz, after_hz = (sum(own.rate_hz for own in each if not own.background) for each in (needed, candidates))
+    before, after = (sum(own.rate_hz * own.energy for own in each) for each in (needed, candidates))
     candidates = _joined(candidates, whitened, settings)
     n_proven = len(candidates)
-    parts = list(ordered_map(lambda own: split(own, whitened, settings, not growing), candidates, threads))
-    candidates = [part for own in sorted(parts, key=len) for part in own]
+    whole, parts = split(candidates, whitened, settings, not growing, threads)
+    candidates = whole + parts
     if growing:
         found = [new for own in _cluster_channels(seen, whitened, settings, threads) for new in own.candidates.values()]
         found = fragments.without_shadows(found, fitted, seen.seconds, whitened)
-        n_whole = sum(len(own) == 1 for own in parts)
-        candidates = _joined(candidates + variants + found, whitened, settings, n_whole)
-    return candidates, max(len(candidates) - n_proven, 0), 1 - after_hz / before_hz if before_hz else 0.0
+        candidates = _joined(whole + parts + variants + found, whitened, settings, n_judged=len(whole))
+    return candidates, max(len(candidates) - n_proven, 0), abs(1 - after / before) if before else 0.0
 
 
 def _without_mixtures(candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering) -> list[CandidateUnit]:

@@ -44,6 +44,9 @@ def without_mixtures(candidates: list[CandidateUnit], cc_mixtures: float, whiten
         by_one, by_all = _explained_by(bank, unit, parts, candidates[unit].fires_alone, rates_hz, rate_hz)
         # A cell that resembles another is nearly that one plus anything. A true part explains most of what is left.
         kept[unit] = by_all <= max(cc_mixtures**2 * clean_energy, (by_one + clean_energy) / 2, 0)
+        # On few channels, enough small cells come close to any large one. Only its spikes can tell.
+        if not kept[unit] and candidates[unit].fires_alone:
+            kept[unit] = not parts_fit_better(unit, candidates[unit], parts, filters, bank, whitened, tuning.FREE_PARTS)
     return list(compress(candidates, kept))
 
 

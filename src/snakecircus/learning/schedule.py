@@ -26,7 +26,7 @@ class Schedule:
         return draw_sample(self._whitened, self.seconds, self._drift_share)
 
     def advance(self, n_templates: int, n_new: int, mended_share: float) -> None:
-        """Plans the next pass from the templates that the last one gave and added, and the spikes that it freed."""
+        """Plans the next pass from the templates that the last one gave and added, and the signal that it freed."""
         self._passes_left -= 1
         unsettled = mended_share > tuning.UNSETTLED_SHARE
         self.done = self._passes_left == 0 or not (self.growing or unsettled)

@@ -22,11 +22,6 @@ class Group(NamedTuple):
     fine_times: np.ndarray
 
 
-class Valley(NamedTuple):
-    evidence: float  # twice the log-likelihood ratio against a density that is level there
-    place: float
-
-
 def are_apart(low: Group, high: Group, least_distance: float, least_spread: float, most_spread: float) -> bool:
     """They lie `least_distance` spreads apart or have a valley between them, and do not pass into each other."""
     (low_centre, low_spread), (high_centre, high_spread) = (
@@ -37,8 +32,8 @@ def are_apart(low: Group, high: Group, least_distance: float, least_spread: floa
     spread = np.sqrt((counts[0] * low_spread**2 + counts[1] * high_spread**2) / sum(counts))
     places = np.concatenate((low.places, high.places))
     if gap < least_distance * min(max(spread, least_spread), most_spread):
-        valley = deepest_valley(np.sort(places), low_centre, high_centre, least_spread)
-        if gap < least_distance * least_spread or valley.evidence < tuning.VALLEY_EVIDENCE:
+        evidence, _ = deepest_valley(np.sort(places).astype(float), low_centre, high_centre, float(least_spread))
+        if gap < least_distance * least_spread or evidence < tuning.VALLEY_EVIDENCE:
             return False
     order = np.argsort(np.concatenate((low.fine_times, high.fine_times)), kind="stable")
     steps, changes = np.diff(places[order]), np.diff((order >= counts[0]) * 1)
@@ -55,13 +50,6 @@ def are_bridged(low: Group, high: Group, least_spread: float) -> bool:
     gap, places = high_centre - low_centre, np.concatenate((low.places, high.places))
     between = np.abs(places - (low_centre + high_centre) / 2) < gap / 6
     return bool(gap > tuning.BRIDGE_SPREADS * least_spread and between.mean() > tuning.BRIDGE_SHARE)
-
-
-def is_rested(fine_times: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Marks the spikes that do not closely follow another, and so have their full size."""
-    order, rested = np.argsort(fine_times), np.ones(len(fine_times), bool)
-    rested[order[1:]] = np.diff(fine_times[order]) > tuning.BURST_MS / 1000 * rate_hz * PHASES
-    return rested
 
 
 def are_one_burst(larger_times: np.ndarray, smaller_times: np.ndarray, rate_hz: float) -> bool:
@@ -96,15 +84,12 @@ def fire_independently(first: np.ndarray, second: np.ndarray, rate_hz: float) ->
     return bool(across - within > 2 * np.sqrt(across + within))
 
 
-def deepest_valley(ordered: np.ndarray, low: float, high: float, least_spread: float) -> Valley:
-    """The clearest dip in the density of ascending values between `low` and `high`, at any width of the window."""
-    return Valley(
-        *_deepest_valley(ordered.astype(float), float(low), float(high), float(least_spread), tuning.DEEP_VALLEY)
-    )
-
-
 @kernel
-def _deepest_valley(ordered: np.ndarray, low: float, high: float, width: float, deep: float) -> tuple[float, float]:
+def deepest_valley(ordered: np.ndarray, low: float, high: float, width: float) -> tuple[float, float]:
+    """The clearest dip in the density of ascending values between `low` and `high`, in windows of `width` or more.
+
+    Returns twice the log-likelihood ratio against a density that is level there, and the place.
+    """
     best, place, span = 0.0, 0.0, ordered[-1] - ordered[0]
     width = max(width, span * GRID / MOST_STEPS)
     while width < span / 2:
@@ -117,7 +102,7 @@ def _deepest_valley(ordered: np.ndarray, low: float, high: float, width: float, 
         for at in range(GRID, len(counts) - GRID):
             earlier = max(earlier, counts[at - GRID])
             peak, dip = min(earlier, later[at + GRID]), counts[at]
-            if dip < deep * peak and low < starts[at] + width / 2 < high:
+            if dip < tuning.DEEP_VALLEY * peak and low < starts[at] + width / 2 < high:
                 mean = (peak + dip) / 2
                 evidence = 2 * (peak * np.log(peak / mean) + dip * np.log(max(dip, 1e-9) / mean))
                 if evidence > best:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from snakecircus.signal.compiled import kernel
-from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS
-
-BATCH = 64  # snippets at a time, so that they stay in cache
+from snakecircus.signal.compiled.lanes import LANES, load, multiply_add, splat, store
+from snakecircus.signal.subsample import INTERPOLATOR, LEAD, PHASES, TAPS, at_every_phase
 
 
 def cut_snippets(traces: np.ndarray, fine_starts: np.ndarray, channels: np.ndarray, n_samples: int) -> np.ndarray:
@@ -15,16 +14,15 @@ def cut_snippets(traces: np.ndarray, fine_starts: np.ndarray, channels: np.ndarr
     return snippets
 
 
-def cut_features(
-    traces: np.ndarray, fine_starts: np.ndarray, channels: np.ndarray, components: np.ndarray
-) -> np.ndarray:
-    """(events, width, dimensions): the snippets in the temporal basis `components`."""
-    features = np.empty((*channels.shape, len(components)), np.float32)
-    for first in range(0, len(channels), BATCH):
-        batch = slice(first, first + BATCH)
-        snippets = cut_snippets(traces, fine_starts[batch], channels[batch], components.shape[1])
-        np.dot(snippets.reshape(-1, components.shape[1]), components.T, features[batch].reshape(-1, len(components)))
-    return features
+def feature_filters(components: np.ndarray) -> np.ndarray:
+    """(PHASES, samples + TAPS, dimensions), from the temporal basis (dimensions, samples), for `cut_features`."""
+    return np.ascontiguousarray(at_every_phase(components).mT, np.float32)
+
+
+def cut_features(traces: np.ndarray, fine_starts: np.ndarray, channels: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """(events, width, dimensions): the snippets in a temporal basis, without cutting them out."""
+    _check_reach(traces, fine_starts, filters.shape[1] - TAPS)
+    return _cut_features(traces, fine_starts, np.ascontiguousarray(channels, np.int32), filters)
 
 
 def sum_snippets(
@@ -36,11 +34,41 @@ def sum_snippets(
     sums: np.ndarray,
 ) -> None:
     """Adds each event's snippet, times its weight, to sums[its target]."""
-    firsts = fine_starts // PHASES - LEAD
-    if len(firsts) and (firsts.min() < 0 or firsts.max() + sums.shape[2] + TAPS > traces.shape[1]):
-        raise ValueError("A snippet reaches beyond the traces.")
+    _check_reach(traces, fine_starts, sums.shape[2])
     channels, targets = np.ascontiguousarray(channels, np.int32), targets.astype(np.int64)
     _sum_snippets(traces, fine_starts, channels, weights, targets, INTERPOLATOR, sums)
+
+
+def _check_reach(traces: np.ndarray, fine_starts: np.ndarray, n_samples: int) -> None:
+    firsts = fine_starts // PHASES - LEAD
+    if len(firsts) and (firsts.min() < 0 or firsts.max() + n_samples + TAPS > traces.shape[1]):
+        raise ValueError("A snippet reaches beyond the traces.")
+
+
+@kernel
+def _cut_features(traces: np.ndarray, fine_starts: np.ndarray, channels: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    _, n_taps, n_dimensions = filters.shape
+    features = np.zeros((len(channels), channels.shape[1], n_dimensions), np.float32)
+    # Lanes run over the dimensions, and so beyond the last one.
+    padded, found = np.zeros(filters.size + LANES, np.float32), np.zeros(n_dimensions + LANES, np.float32)
+    for at, weight in enumerate(filters.ravel()):
+        padded[at] = weight
+    for event in range(len(channels)):
+        first, own = fine_starts[event] // PHASES - LEAD, fine_starts[event] % PHASES * n_taps * n_dimensions
+        for slot in range(channels.shape[1]):
+            if channels[event, slot] < 0:
+                break
+            x = traces[channels[event, slot], first : first + n_taps]
+            for low in range(0, n_dimensions, LANES):
+                even = odd = splat(0)
+                for tap in range(0, n_taps - 1, 2):  # the last tap is always zero
+                    at = own + tap * n_dimensions + low
+                    even = multiply_add(splat(x[tap]), load(padded, at), even)
+                    odd = multiply_add(splat(x[tap + 1]), load(padded, at + n_dimensions), odd)
+                store(found, low, even + odd)
+            for dimension in range(n_dimensions):
+                features[event, slot, dimension] = found[dimension]
+    return features
 
 
 @kernel

@@ -153,7 +153,9 @@ class Clustering(Section):
         0.2, "A spike's fitted peak must also reach this share of `detection.spike_thresh`.", was=0.8
     )
     remove_mixture: v.Flag = setting(True, "Drop a template that is the sum of several others.")
-    cc_mixtures: v.Share = setting(0.95, "A template counts as such a sum from this correlation on.", was=0.75)
+    cc_mixtures: v.Share = setting(
+        0.95, "A template counts as such a sum from this correlation on. 1 keeps all sums.", was=0.75
+    )
     make_plots: v.ImageFormat = setting(
         "none", "Image format of one plot per channel: density against distance, features, waveforms."
     )
