@@ -11,6 +11,7 @@ from snakecircus.benchmarking.moving import move_by_nearness, rigid_move
 from snakecircus.benchmarking.stage import add_units, score_copies
 from snakecircus.probes.probe import Probe
 from snakecircus.settings.sections import Benchmarking
+from snakecircus.signal.chunks import Chunk
 from snakecircus.simulation import NOISE_UV, UV_PER_COUNT, Unit, grid, scattered_units, simulate
 from snakecircus.store.benchmark import AddedUnits, current_benchmark
 from snakecircus.store.filtered import read_filtered
@@ -159,6 +160,18 @@ def test_a_move_stays_on_one_shank_and_a_rigid_one_keeps_distances(columns, rows
         old, new = positions[channels[rigid >= 0]], positions[rigid[rigid >= 0]]
         assert np.linalg.norm(old - old[0], axis=1) == pytest.approx(np.linalg.norm(new - new[0], axis=1))
         assert not drifting or np.ptp(new[:, 1] - old[:, 1]) == 0
+
+
+@pytest.mark.parametrize("has_geometry", [True, False])
+def test_imitations_of_one_cell_go_to_different_channels(perfectly_sorted, has_geometry):
+    simulation = simulate(TETRODE, [Unit((0, 0), 30, rate_hz=20)], seconds=5)
+    filtered = read_filtered(perfectly_sorted(simulation).filtered)
+    filtered = replace(filtered, probe=replace(filtered.probe, has_geometry=has_geometry))
+    donors, additions = [adding.Donor(0, 0, 30.0, simulation.trains[0])], []
+    for number in range(3):
+        stretch = Chunk(0, filtered.n_samples, 0)
+        additions.append(adding.make_addition(filtered, STILL, donors, stretch, number, additions))
+    assert sorted(each.spikes.channels[0] for each in additions) == [1, 2, 3]
 
 
 def test_the_copy_is_taken_from_the_time_that_was_sorted(perfectly_sorted):

@@ -1,5 +1,7 @@
 """What a brain does and a clean simulation does not: changing noise, varying spikes, cells that fire together."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -83,6 +85,15 @@ def test_two_cells_at_a_fixed_lag_that_also_fire_apart_are_two_units(sort):
 def test_a_cell_between_two_others_is_not_their_sum(sort):
     units = [Unit((12, 0), size=16), Unit((12, 50), size=16), Unit((12, 25), size=12, reach_um=40, rate_hz=3)]
     assert_sorted(sort(simulate(grid(2, 3), units, 30)))
+
+
+def test_a_large_cell_that_three_others_nearly_add_up_to_is_kept(sort):
+    small = [Unit(place, size=14, reach_um=12, times_s=poisson(8, 30, seed)) for seed, place in enumerate(TETRODE[:3])]
+    large = [replace(unit, times_s=poisson(4, 30, 9), amplitude_spread=0) for unit in small]
+    large.append(replace(large[0], position_um=TETRODE[3], size=7))
+    result = sort(simulate(TETRODE, small + large, 30))
+    assert len(result.trains) == 4
+    assert result.accuracies[:4].min() > 0.95
 
 
 def test_a_large_cell_does_not_soak_up_small_ones_of_its_shape(sort):

@@ -160,6 +160,11 @@ def test_a_mended_recording_leaves_the_index_without_a_rerun(finished):
     assert finished.starts() == before
 
 
+def test_a_target_that_is_off_says_what_turns_it_on(fresh):
+    printed = fresh.run("nwb", "validating", "--dry-run")
+    assert "Set converting.nwb to True" in printed and "validating.juxta_file" in printed
+
+
 def test_a_fault_of_the_whole_config_gives_a_short_error(fresh):
     with open(fresh / "config.yaml", "a") as config:
         config.write("merging: {cc_bin: 1, cc_bin: 2}\n")

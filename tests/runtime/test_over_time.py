@@ -104,6 +104,7 @@ def test_a_recording_that_has_lost_one_of_its_parts_is_not_sorted_as_the_rest(fr
     fresh.run("filtering")
     (fresh / "part1.dat").unlink()
     assert fresh.planned("whitening") == {"m1": {"whitening"}}
+    assert "its raw file part1.dat is gone" in fresh.call("snakecircus", "check", "config.yaml")
 
 
 def test_curation_stays_through_a_rerun_and_overwrite_and_phy_still_shows_traces(finished):

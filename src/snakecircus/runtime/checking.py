@@ -17,9 +17,10 @@ from snakecircus.probes.probe import Probe
 from snakecircus.recordings.layout import whole_probe, without_channels
 from snakecircus.recordings.opening import open_recording, source_files
 from snakecircus.recordings.recording import Recording
+from snakecircus.runtime.history.fingerprints import UserFiles
 from snakecircus.runtime.idle_keys import idle_keys
 from snakecircus.runtime.notices import shown_on_terminal
-from snakecircus.runtime.planning.archives import gone_file
+from snakecircus.runtime.planning.archives import gone_file, gone_part
 from snakecircus.runtime.planning.recordings import resolve_batch
 from snakecircus.runtime.planning.stages import SORTING, STAGES
 from snakecircus.settings.config import RecordingSettings, load_config
@@ -98,17 +99,18 @@ def check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Ori
 def _check_aloud(settings: RecordingSettings) -> bool:
     print(settings.name, flush=True)
     stored = read_origins(settings.layout.origins)
+    made = stored.get("filtering")
     try:
         with shown_on_terminal(settings.name):
-            lines = check_recording(settings).lines
+            checked = check_recording(settings)
             check_nothing_is_replaced(settings, stored)
+        gone = gone_part(UserFiles(made.statuses).of(checked.source_files, sampled=True), made) if made else None
     except (InputError, OSError) as fault:
-        if gone := gone_file(settings, stored.get("filtering")):
-            print(f"  filtered earlier; its raw file {gone} is gone\n", flush=True)
-            return True
-        print(f"Error ({settings.name}): {fault}\n", file=sys.stderr, flush=True)
-        return False
-    print("".join(f"  {line}\n" for line in lines + _describe_settings(settings)), flush=True)
+        if not (gone := gone_file(settings, made)):
+            print(f"Error ({settings.name}): {fault}\n", file=sys.stderr, flush=True)
+            return False
+    lines = [f"filtered earlier; its raw file {gone} is gone"] if gone else checked.lines + _describe_settings(settings)
+    print("".join(f"  {line}\n" for line in lines), flush=True)
     return True
 
 

@@ -30,6 +30,10 @@ KILLED = (
     "The job was stopped or could not start: it was cancelled, ran out of memory, time or disk, or was refused by "
     "the cluster. Snakemake's own log, in .snakemake/log/, says which."
 )
+TURNED_ON_BY = {
+    "nwb": "Set converting.nwb to True.",
+    "validating": "Name a known cell with validating.juxta_file or validating.juxta_spikes.",
+}
 FULL_BELOW_BYTES = 1 << 20
 BLAS_PREFIX = "export " + " ".join(map("=".join, ONE_BLAS_THREAD.items())) + ";"
 
@@ -63,6 +67,7 @@ class Run:
             sys.exit(1)
         if any(target.endswith(("benchmarking", ".benchmark.json")) for target in self.engine.targets):
             self._benchmark_all()
+        self._warn_of_idle_targets()
         for name, plan in self.batch.plans.items():
             if self.batch.stale[name] or plan.place.is_linked:
                 seen = plan.outputs(plan.place.seen)
@@ -80,6 +85,11 @@ class Run:
                 self.batch.turn_benchmarking_on(name)
             except InputError as fault:
                 terminal.say(f"Warning ({plan.place.layout.name}): It cannot be benchmarked. {fault}")
+
+    def _warn_of_idle_targets(self) -> None:
+        for target, remedy in TURNED_ON_BY.items():
+            if target in self.engine.targets and not any(target in plan.stages for plan in self.batch.plans.values()):
+                terminal.say(f"Warning: The target {target} is off for every recording. {remedy}")
 
     def _take_charge(self) -> None:
         presence = liveness.start_run(Path.cwd())
