@@ -9,7 +9,7 @@ from snakecircus.learning.candidate import CandidateUnit
 from snakecircus.learning.features import principal_axes, spread_limits
 from snakecircus.learning.pool import STEPS_PER_SD
 from snakecircus.learning.separation import count_violations, deepest_valley
-from snakecircus.signal.compiled import kernel
+from snakecircus.signal.compiled import exact_kernel, kernel
 from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.statistics import evenly
 from snakecircus.signal.whitened import Whitened
@@ -80,7 +80,7 @@ def _cuts(search: _Search) -> tuple[np.ndarray, list[tuple[float, int, float]]]:
     return places, found
 
 
-@kernel
+@exact_kernel
 def _points(search: _Search) -> np.ndarray:
     """(spikes, axes): each spike's size, then the principal axes of its shape."""
     residuals, waveform = search.residuals, search.waveform
@@ -104,7 +104,7 @@ def _points(search: _Search) -> np.ndarray:
     return points
 
 
-@kernel
+@exact_kernel
 def _turned(points: np.ndarray, axis: int) -> np.ndarray:
     """Cuts along one axis, and turns it to the line that best tells the two groups apart; then once more."""
     n_points, n_axes = points.shape
@@ -126,7 +126,7 @@ def _turned(points: np.ndarray, axis: int) -> np.ndarray:
     return line
 
 
-@kernel
+@exact_kernel
 def _best_cut(ordered: np.ndarray) -> float:
     """The cut that makes two groups of equal spread most likely, after Kittler and Illingworth."""
     count, total, squares, below = len(ordered), ordered.sum(), (ordered**2).sum(), 0.0
@@ -141,7 +141,7 @@ def _best_cut(ordered: np.ndarray) -> float:
     return cut
 
 
-@kernel
+@exact_kernel
 def _two_gaussians(
     ordered: np.ndarray, cut: float, least_spread: float, most_spread: float
 ) -> tuple[float, float, float]:

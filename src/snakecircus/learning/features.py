@@ -3,12 +3,12 @@
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.signal.compiled import kernel
+from snakecircus.signal.compiled import exact_kernel
 
 MOST_INPUTS = 64
 
 
-@kernel
+@exact_kernel
 def principal_axes(points: np.ndarray, count: int, strengths: np.ndarray) -> np.ndarray:
     """(points, count) from (points, inputs), using only the inputs of the greatest `strengths`."""
     inputs = np.argsort(-strengths, kind="mergesort")[:MOST_INPUTS]

@@ -166,7 +166,8 @@ def fit_pass(
     fitter: Fitter = lambda chunk, scores, bank: pursue(scores, bank),
 ) -> FitPass:
     """Without a `detector`, the residual is not searched."""
-    n_units, regression, variances, seconds = len(templates), Regression(templates, whitened), [], 0.0
+    n_units, variances, seconds = len(templates), [], 0.0
+    regression = Regression(templates, whitened)
     fitted, unexplained = Pool(n_units, quota.most), Pool(len(whitened.neighbours), quota.most)
     # Runs go in order of drift, so those that should fill the quota come first, from all over the recording.
     enough = quota.chunks_to_fill(templates.rates_hz, chunks, whitened.rate_hz)

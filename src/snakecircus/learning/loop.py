@@ -67,6 +67,7 @@ def _revised(
     candidates, variants = fragments.merge_fragments(fitted, seen.seconds, whitened, final=not growing)
     if not growing:  # no later pass would see a sum that mending has made
         candidates = _without_mixtures(candidates, whitened, settings)
+    # Weighed by energy, since tissue always sheds a few faint pieces that change nothing.
     before, after = (sum(own.rate_hz * own.energy for own in each) for each in (needed, candidates))
     candidates = _joined(candidates, whitened, settings)
     n_proven = len(candidates)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.signal.compiled import kernel
+from snakecircus.signal.compiled import exact_kernel, kernel
 from snakecircus.signal.statistics import centre_and_spread, median
 from snakecircus.signal.subsample import PHASES
 
@@ -84,7 +84,7 @@ def fire_independently(first: np.ndarray, second: np.ndarray, rate_hz: float) ->
     return bool(across - within > 2 * np.sqrt(across + within))
 
 
-@kernel
+@exact_kernel
 def deepest_valley(ordered: np.ndarray, low: float, high: float, width: float) -> tuple[float, float]:
     """The clearest dip in the density of ascending values between `low` and `high`, in windows of `width` or more.
 

@@ -12,6 +12,8 @@ from snakecircus.learning.sameness import are_one_cell
 from snakecircus.settings.sections import Clustering
 from snakecircus.signal.whitened import Whitened
 
+SAME_CUT_SHARE = 0.2  # two cuts are one if they differ by less than this share of the smaller side
+
 
 def split(
     candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering, final: bool, threads: int
@@ -49,7 +51,7 @@ def _distinct(cuts: list[np.ndarray], fewest: float) -> list[np.ndarray]:
     for cut in cuts:
         smaller = min(count := np.count_nonzero(cut), len(cut) - count)
         differences = (np.count_nonzero(cut != old) for old in kept)
-        if smaller >= fewest and all(min(own, len(cut) - own) >= 0.2 * smaller for own in differences):
+        if smaller >= fewest and all(min(own, len(cut) - own) >= SAME_CUT_SHARE * smaller for own in differences):
             kept.append(cut)
     return kept
 

@@ -78,9 +78,7 @@ class Whitened:
         """The chunks in short runs of one drift state each: a thread's share of work."""
         groups = [list(group) for _, group in groupby(sorted(chunks, key=self.state), self.state)]
         size = int(np.clip(len(chunks) // FEWEST_RUNS, 1, RUN_CHUNKS))
-        runs = [[group[at : at + size] for at in range(0, len(group), size)] for group in groups]
-        # A state's first run builds its bank. It starts early, so that no other thread has to wait for that.
-        return [run for own, before in zip([*runs, []], [[], *runs], strict=True) for run in own[:1] + before[1:]]
+        return [group[at : at + size] for group in groups for at in range(0, len(group), size)]
 
     def read(self, chunk: Chunk) -> np.ndarray:
         """(channels, samples) from the chunk's first sample, with its `correction` if it has one."""

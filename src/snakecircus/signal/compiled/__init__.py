@@ -22,7 +22,16 @@ def kernel(function: Function) -> Function:
     numba renews its cache when a kernel's own file changes. This adds the tuning values, and the files of the compiled
     helpers that it imports.
     """
-    compiled: Any = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function)
+    return _cached(function, fastmath=True)
+
+
+def exact_kernel(function: Function) -> Function:
+    """A kernel that other kernels call. Its arithmetic is exactly as written, for the reason that `inner` gives."""
+    return _cached(function, fastmath=False)
+
+
+def _cached(function: Function, fastmath: bool) -> Function:
+    compiled: Any = numba.njit(cache=True, nogil=True, fastmath=fastmath, error_model="numpy")(function)
     if isinstance(compiled, Dispatcher):
         helpers = [sys.modules[name] for name in sorted(_helper_modules(function.__module__))]
         index = cast(Any, compiled)._cache._cache_file
