@@ -129,9 +129,9 @@ def test_no_templates_give_no_trains_and_leave_every_crossing(planted, amp_auto)
 
 def test_memory_grows_with_the_spikes_and_not_with_the_traces(planted):
     scene = planted(np.arange(500, 400_000, 500), 400_000)
-    whitened, peaks = scene.whitened, []
-    chunks = whitened.chunks(0.25)
-    for count in (1, 10, 80):  # the first loads the kernels
+    chunks, peaks = scene.whitened.chunks(0.25), []
+    for count in (80, 10, 80):  # the first loads the kernels, and fills Python's stores of freed objects
+        whitened = scene.whitened
         tracemalloc.start()
         fit_chunks(whitened, scene.templates, chunks[:count], Fitting(collect_all=True), 1)
         peaks.append(tracemalloc.get_traced_memory()[1])
