@@ -100,7 +100,8 @@ def main() -> None:
         recordings["unaligned"] = {"path": GLX_FILE, "data": dict(data)}
     (work / "config.yaml").write_text(yaml.safe_dump({"recordings": recordings, "data": common}))
     command = [Path(sys.executable).with_name("snakecircus"), "run", work / "config.yaml", "--cores", arguments.cores]
-    subprocess.run(command, check=True, stdout=sys.stderr)
+    # Snakemake would keep what an earlier version of the code has left here.
+    subprocess.run([*command, "--forceall"], check=True, stdout=sys.stderr)
 
     scores = {
         name: score(work / "truth.npz", Layout(work / common["output_dir"] / name, name).phy) for name in recordings
