@@ -51,3 +51,14 @@ def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(tmp_path):
         (tmp_path / "deep.py").write_text(head + f"@inner\ndef deep(): return {value}")
         printed.append(subprocess.check_output([sys.executable, "-c", script], text=True).strip())
     assert printed == ["1 0", "1 1", "22 0"]
+
+
+def test_a_process_that_has_loaded_a_cached_kernel_can_still_compile_another(tmp_path):
+    (tmp_path / "both.py").write_text(
+        "import numpy as np\nfrom snakecircus.signal.compiled import kernel\n"
+        "@kernel\ndef ones(): return np.ones(3)\n@kernel\ndef ordered(values): return np.sort(values)"
+    )
+    start = f"import sys; sys.path.append({str(tmp_path)!r}); from both import *; ones();"
+    subprocess.check_call([sys.executable, "-c", start])
+    script = start + "print(len(ones.stats.cache_hits), ordered(np.array([2, 1])))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "1 [1 2]"

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
+from numba.core.runtime import rtsys
 
 from snakecircus import tuning
 
@@ -31,12 +33,23 @@ def exact_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, fastmath: bool) -> Function:
-    compiled: Any = numba.njit(cache=True, nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
     if isinstance(compiled, Dispatcher):
-        helpers = [sys.modules[name] for name in sorted(_helper_modules(function.__module__))]
-        index = cast(Any, compiled)._cache._cache_file
-        index._source_stamp = index._source_stamp, [_digest(str(own.__file__)) for own in (tuning, *helpers)]
+        cast(Any, compiled)._cache = _KernelCache(function)
     return cast(Function, compiled)
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Callable) -> None:
+        super().__init__(function)
+        helpers = [sys.modules[name] for name in sorted(_helper_modules(function.__module__))]
+        index = self._cache_file
+        index._source_stamp = index._source_stamp, [_digest(str(own.__file__)) for own in (tuning, *helpers)]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all of its compiler, in every job. Compiled code needs only the runtime."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 def inner(function: Function) -> Function:
