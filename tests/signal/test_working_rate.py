@@ -24,7 +24,7 @@ def test_the_working_rate_is_never_below_14_khz():
     assert [working_stride(rate_hz) for rate_hz in (8000, 20_000, 27_999, 28_000, 30_000, 44_100)] == [1, 1, 1, 2, 2, 3]
 
 
-@pytest.mark.parametrize(("stride", "n_channels"), [(2, 1), (2, 40), (3, 4)])
+@pytest.mark.parametrize(("stride", "n_channels"), [(2, 1), (2, 13), (2, 40), (2, 385), (3, 4)])
 def test_slow_waves_keep_their_size_and_time_and_fast_ones_go(stored, stride, n_channels):
     phases = 2 * np.pi * np.arange(6001)[:, None] / stride
     slow, fast = (1000 * np.sin(cycles * phases + np.arange(n_channels)) for cycles in (0.2, 0.8))

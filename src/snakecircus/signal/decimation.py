@@ -8,9 +8,11 @@ import numpy as np
 from snakecircus import tuning
 from snakecircus.signal.chunks import union
 from snakecircus.signal.compiled import kernel
+from snakecircus.signal.compiled.lanes import LANES, load, multiply_add, splat, store
 from snakecircus.store.filtered import Filtered
 
 HALF_TAPS = 4  # on each side, in working samples
+TILE_VALUES = 2048  # at a time, so that they stay in the nearest cache
 
 
 def working_stride(rate_hz: float) -> int:
@@ -48,22 +50,26 @@ class _Decimated(Filtered):
 
 @kernel
 def _decimate(block: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
-    """Filters many samples of all channels as one flat row, which vectorises however few the channels are."""
-    width, flat = block.shape[1], block.reshape(-1)
-    rows = max(4096 // width // stride, 1) if width < 32 else 1
-    sums = np.zeros(((rows - 1) * stride + 1) * width, np.float32)
+    width, counts, rounded = block.shape[1], block.reshape(-1), out.reshape(-1)
+    rows = max(TILE_VALUES // width, 4 * HALF_TAPS)
+    # Lanes run beyond a row's end. What they store there, the next row overwrites.
+    tile = np.zeros((rows + 2 * HALF_TAPS) * stride * width + LANES, np.float32)
+    sums = np.zeros(rows * width + LANES, np.float32)
     for first in range(0, len(out), rows):
         count = min(rows, len(out) - first)
-        at, size = (first + HALF_TAPS) * stride * width, ((count - 1) * stride + 1) * width
-        middle, weight = flat[at : at + size], taps[0]
-        for index in range(size):
-            sums[index] = weight * np.float32(middle[index])
-        for tap in range(1, len(taps)):
-            if tap % stride:  # the others are zero
-                before, after, weight = flat[at - tap * width :], flat[at + tap * width :], taps[tap]
-                for index in range(size):
-                    sums[index] += weight * (np.float32(before[index]) + np.float32(after[index]))
+        source = counts[first * stride * width : (first + count + 2 * HALF_TAPS) * stride * width]
+        for index in range(len(source)):
+            tile[index] = source[index]
         for row in range(count):
-            source, target = sums[row * stride * width :], out[first + row]
-            for column in range(width):
-                target[column] = np.int32(np.rint(min(max(source[column], np.float32(-32767)), np.float32(32767))))
+            for column in range(0, width, LANES):
+                at = (row + HALF_TAPS) * stride * width + column
+                total = splat(taps[0]) * load(tile, at)
+                for phase in range(1, stride):  # the taps at whole working samples are zero
+                    for whole in range(HALF_TAPS):
+                        tap = whole * stride + phase
+                        pair = load(tile, at - tap * width) + load(tile, at + tap * width)
+                        total = multiply_add(splat(taps[tap]), pair, total)
+                store(sums, row * width + column, total)
+        target = rounded[first * width : (first + count) * width]
+        for index in range(len(target)):
+            target[index] = np.int32(np.rint(min(max(sums[index], np.float32(-32767)), np.float32(32767))))
