@@ -6,6 +6,7 @@ import sys
 from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from snakecircus.probes.probe import Probe
 from snakecircus.recordings.layout import whole_probe, without_channels
 from snakecircus.recordings.opening import open_recording, source_files
 from snakecircus.recordings.recording import Recording
-from snakecircus.runtime.history.fingerprints import UserFiles
+from snakecircus.runtime.history.fingerprints import MISSING, UserFiles
 from snakecircus.runtime.idle_keys import idle_keys
 from snakecircus.runtime.notices import shown_on_terminal
 from snakecircus.runtime.planning.archives import gone_file, gone_part
@@ -81,7 +82,30 @@ def check_recording(settings: RecordingSettings) -> Checked:
     return Checked(*size, source_files=files, lines=[line for line in lines if line])
 
 
-def check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Origin]) -> None:
+class RawFiles(NamedTuple):
+    checked: Checked | None  # unless the recording is archived
+    fingerprints: dict[str, str]
+    gone: Path | None  # the file whose absence shows that it is
+    users: UserFiles
+
+
+def check_unless_archived(settings: RecordingSettings, stored: dict[str, Origin]) -> RawFiles:
+    """Raises as `check_recording` does, except where raw files have been moved away since they were filtered."""
+    users = UserFiles({status: found for origin in stored.values() for status, found in origin.statuses.items()})
+    try:
+        checked = check_recording(settings)
+    except (InputError, OSError):
+        if not (gone := gone_file(settings, stored.get("filtering"))):
+            raise
+    else:
+        _check_nothing_is_replaced(settings, stored)
+        fingerprints = users.of(checked.source_files, sampled=True)
+        if not (gone := gone_part(fingerprints, stored.get("filtering"))):
+            return RawFiles(checked, fingerprints, None, users)
+    return RawFiles(None, {str(gone): MISSING}, gone, users)
+
+
+def _check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Origin]) -> None:
     """The folder may be the user's own, or hold the results of SpyKING CIRCUS, which have the same names."""
     layout = settings.layout
     paths = [layout.nwb] if settings.converting.nwb and not layout.log("nwb").exists() and "nwb" not in stored else []
@@ -98,18 +122,15 @@ def check_nothing_is_replaced(settings: RecordingSettings, stored: dict[str, Ori
 
 def _check_aloud(settings: RecordingSettings) -> bool:
     print(settings.name, flush=True)
-    stored = read_origins(settings.layout.origins)
-    made = stored.get("filtering")
     try:
         with shown_on_terminal(settings.name):
-            checked = check_recording(settings)
-            check_nothing_is_replaced(settings, stored)
-        gone = gone_part(UserFiles(made.statuses).of(checked.source_files, sampled=True), made) if made else None
+            checked, _, gone, _ = check_unless_archived(settings, read_origins(settings.layout.origins))
     except (InputError, OSError) as fault:
-        if not (gone := gone_file(settings, made)):
-            print(f"Error ({settings.name}): {fault}\n", file=sys.stderr, flush=True)
-            return False
-    lines = [f"filtered earlier; its raw file {gone} is gone"] if gone else checked.lines + _describe_settings(settings)
+        print(f"Error ({settings.name}): {fault}\n", file=sys.stderr, flush=True)
+        return False
+    lines = (
+        checked.lines + _describe_settings(settings) if checked else [f"filtered earlier; its raw file {gone} is gone"]
+    )
     print("".join(f"  {line}\n" for line in lines), flush=True)
     return True
 

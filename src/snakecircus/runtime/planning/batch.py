@@ -8,8 +8,7 @@ import numpy as np
 
 from snakecircus.errors import InputError
 from snakecircus.probes.files import read_probe
-from snakecircus.runtime.checking import check_nothing_is_replaced, check_recording
-from snakecircus.runtime.history.fingerprints import MISSING, UserFiles
+from snakecircus.runtime.checking import check_unless_archived
 from snakecircus.runtime.history.ledger import Ledger
 from snakecircus.runtime.history.recovery import recover
 from snakecircus.runtime.history.staleness import stale_jobs
@@ -82,19 +81,11 @@ def plan_batch(config: dict[str, Any], redo: str = "") -> Batch:
 
 
 def _plan(settings: RecordingSettings, stored: dict[str, Origin]) -> Plan:
-    users = UserFiles({status: found for origin in stored.values() for status, found in origin.statuses.items()})
-    try:
-        checked = check_recording(settings)
-    except (InputError, OSError):
-        if not (archived := archives.gone_file(settings, stored.get("filtering"))):
-            raise
-    else:
-        check_nothing_is_replaced(settings, stored)
-        raw = users.of(checked.source_files, sampled=True)
+    checked, raw, archived, users = check_unless_archived(settings, stored)
+    if checked:
         size = Size(checked.n_channels, checked.n_samples / checked.rate_hz, checked.rate_hz)
-        archived = archives.gone_part(raw, stored.get("filtering"))
-    if archived:
-        filtered, raw = read_filtered(settings.layout.filtered), {str(archived): MISSING}
+    else:
+        filtered = read_filtered(settings.layout.filtered)
         size = Size(filtered.probe.n_channels, filtered.n_samples / filtered.rate_hz, filtered.rate_hz)
 
     plain = provenance(*settings.all_sections)
