@@ -45,15 +45,15 @@ def nearest_units(
     likeness: Mapping[Pair, Likeness], templates: Templates, template_units: np.ndarray
 ) -> dict[int, Neighbour]:
     """For each unit that has neighbours, the one with the template that is closest to one of its own."""
-    norms = sizes(templates.waveforms)
+    norms, units = sizes(templates.waveforms).tolist(), template_units.tolist()
 
     def squared_distance(pair: Pair) -> float:
-        first, second = norms[list(pair)]
+        first, second = norms[pair[0]], norms[pair[1]]
         return first**2 + second**2 - 2 * likeness[pair].correlation * first * second
 
     nearest: dict[int, Neighbour] = {}
     for pair in sorted(likeness, key=squared_distance):
-        first, second = template_units[list(pair)].tolist()
+        first, second = units[pair[0]], units[pair[1]]
         if first != second and min(first, second) >= 0:
             nearest.setdefault(first, Neighbour(second, likeness[pair].lag))
             nearest.setdefault(second, Neighbour(first, -likeness[pair].lag))

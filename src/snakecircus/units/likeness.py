@@ -22,14 +22,16 @@ def compare_neighbours(channels: np.ndarray, waveforms: np.ndarray, stride: int 
     lags, size = np.arange(-reach * stride, reach * stride + 1), waveforms.shape[2] + reach
     spectra = np.fft.rfft(waveforms, size)
     norms = np.maximum(sizes(waveforms), 1e-12)
-    found = {}
+    found: dict[Pair, Likeness] = {}
     for first, others in _neighbours(channels).items():
         shared = (channels[others, :, None] == channels[first]) & (channels[first] >= 0)
         facing = spectra[first].conj()[shared.argmax(axis=2)] * shared.any(axis=2)[:, :, None]
         products = np.fft.irfft((facing * spectra[others]).sum(axis=1), size * stride)[:, lags] * stride
-        for second, row in zip(others, products, strict=True):
-            correlation = min(float(row.max() / (norms[first] * norms[second])), 1.0)
-            found[first, second] = Likeness(correlation, int(lags[row.argmax()]))
+        correlations = (products.max(axis=1) / (norms[first] * norms[others])).clip(max=1).tolist()
+        best_lags = lags[products.argmax(axis=1)].tolist()
+        found |= {
+            (first, second): Likeness(*best) for second, *best in zip(others, correlations, best_lags, strict=True)
+        }
     return found
 
 
