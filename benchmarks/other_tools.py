@@ -18,6 +18,7 @@ from spikeinterface.core import create_sorting_analyzer, read_binary
 from spikeinterface.extractors import read_kilosort_as_analyzer, read_phy
 
 TOLERANCE = 0.1
+CLEAR_SNR = 5
 
 
 def from_bombcell(phy: Path, params: dict, n_spikes: int) -> np.ndarray:
@@ -66,12 +67,16 @@ def main() -> None:
         "SpikeInterface, from the traces": made / units.amplitude_uv,
         "bombcell, from the traces": from_bombcell(phy, params, options.spikes) / units.peak_to_peak_uv,
     }
-    print(f"| amplitudes | median ratio | units within {TOLERANCE:.0%} | of the good ones |\n|---|---|---|---|")
+    groups = {
+        "all": units.snr.notna(),
+        "good": units.label == "good",
+        f"snr of {CLEAR_SNR} or more": units.snr >= CLEAR_SNR,
+    }
+    print(f"| amplitudes | median ratio | within {TOLERANCE:.0%}: {' | '.join(groups)} |\n" + "|---" * 5 + "|")
     for name, ratio in ratios.items():
-        close, good = (ratio - 1).abs() <= TOLERANCE, units.label == "good"
-        print(
-            f"| {name} | {ratio.median():.3f} | {close.sum()} of {len(units)} | {close[good].sum()} of {good.sum()} |"
-        )
+        close = (ratio - 1).abs() <= TOLERANCE
+        counts = " | ".join(f"{close[group].sum()} of {group.sum()}" for group in groups.values())
+        print(f"| {name} | {ratio.median():.3f} | {counts} |")
 
 
 if __name__ == "__main__":

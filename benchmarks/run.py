@@ -1,6 +1,7 @@
 """Prints the accuracy, time and peak memory of `snakecircus run` on recordings whose spikes are known."""
 
 import argparse
+import compileall
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean
@@ -9,6 +10,7 @@ import harness
 import numpy as np
 from harness import OURS, RunFailed
 
+import snakecircus
 from snakecircus.simulation import NOISE_UV, grid, scattered_units, simulate
 
 PLAIN_COLUMNS = {
@@ -47,6 +49,8 @@ def print_row(name: str, sorter: str, row: dict, columns: dict) -> None:
 
 def warm_up(options: argparse.Namespace) -> None:
     """Sorts a small recording with drift and shared noise, so that no compiling is timed."""
+    # Installing gives the peers their bytecode. A checkout under PYTHONDONTWRITEBYTECODE would never get its own.
+    compileall.compile_dir(snakecircus.__path__[0], quiet=1)
     folder, positions = options.work.resolve() / "warm-up", grid(2, 12)
     made = simulate(positions, scattered_units(positions, 24), 15, 30_000, drift_um=lambda times_s: times_s)
     shared_uv = np.random.default_rng(0).normal(0, 2 * NOISE_UV, (len(made.traces_uv), 1)).astype(np.float32)
