@@ -1,5 +1,6 @@
 """A unit while it is being learned, and how candidates become templates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,6 +39,7 @@ class CandidateUnit:
     error: float = 0.0  # expected energy of the estimate's own noise, in a spike
     noise_variance: float = 1.0
     background: bool = False  # too faint to be a unit, and kept only so that a larger one does not take its spikes
+    cuts: Callable[[], list[np.ndarray]] = list  # the ways in which its spikes might be split, once those are sought
 
     @cached_property
     def waveform(self) -> np.ndarray:

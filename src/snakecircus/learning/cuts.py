@@ -1,5 +1,6 @@
 """Where a unit's spikes might be cut in two. This is most of the work of splitting, and is compiled as a whole."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,11 @@ from snakecircus.learning.features import principal_axes, spread_limits
 from snakecircus.learning.pool import STEPS_PER_SD
 from snakecircus.learning.separation import count_violations, deepest_valley
 from snakecircus.signal.compiled import exact_kernel, kernel
-from snakecircus.signal.parallel import ordered_map
 from snakecircus.signal.statistics import evenly
 from snakecircus.signal.whitened import Whitened
 
 TURNS = 2
 MOST_SEARCHED = 600  # spikes from which a line is chosen
-UNITS_AT_ONCE = 4  # a thread's share of work
 
 
 class _Search(NamedTuple):
@@ -29,14 +28,15 @@ class _Search(NamedTuple):
     least_distance: float
 
 
-def find_cuts(
-    candidates: list[CandidateUnit], whitened: Whitened, least_distance: float, threads: int
-) -> list[list[np.ndarray]]:
-    """For each candidate and each way to cut it, the best first: marks on the spikes of one side."""
-    searches = [_search(candidate, whitened, least_distance) for candidate in candidates]
-    shares = [searches[first : first + UNITS_AT_ONCE] for first in range(0, len(searches), UNITS_AT_ONCE)]
-    found = [own for share in ordered_map(lambda share: [*map(_cuts, share)], shares, threads) for own in share]
-    return [[places[line] > cut for _, line, cut in sorted(cuts, reverse=True)] for places, cuts in found]
+def cut_finder(candidate: CandidateUnit, whitened: Whitened, least_distance: float) -> Callable[[], list[np.ndarray]]:
+    """A task that hardly needs the GIL. It gives each cut, the best first, as marks on the spikes of one side."""
+    search = _search(candidate, whitened, least_distance)
+
+    def find() -> list[np.ndarray]:
+        places, cuts = _cuts(search)
+        return [places[line] > cut for _, line, cut in sorted(cuts, reverse=True)]
+
+    return find
 
 
 def _search(candidate: CandidateUnit, whitened: Whitened, least_distance: float) -> _Search:

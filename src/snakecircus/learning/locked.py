@@ -43,10 +43,13 @@ def parts_fit_better(
 
     The odds against so many `free_spikes` are not held against those.
     """
-    whole, wins = parts | (np.arange(len(parts)) == unit), []
-    for sample in (candidate.spikes["fine_time"][evenly(len(candidate), SPIKES_TRIED)] // PHASES).tolist():
+    samples = (candidate.spikes["fine_time"][evenly(len(candidate), SPIKES_TRIED)] // PHASES).tolist()
+    whole, wins, needed = parts | (np.arange(len(parts)) == unit), 0, int(tuning.MOSTLY * len(samples)) + 1
+    for tried, sample in enumerate(samples):
+        if wins == needed or wins + len(samples) - tried < needed:
+            break
         piece = Chunk(sample, sample + 1, edge_samples(bank) + whitened.basis.n_samples)
         scores = filters.apply(whitened.read_uncorrected(piece))
         without, with_it = (fit_with(allowed, scores, bank).objective for allowed in (parts, whole))
-        wins.append(without >= with_it - free_spikes * bank.costs[unit] - 1e-3)
-    return bool(np.mean(wins) > tuning.MOSTLY)
+        wins += bool(without >= with_it - free_spikes * bank.costs[unit] - 1e-3)
+    return wins == needed

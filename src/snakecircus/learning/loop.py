@@ -11,7 +11,7 @@ from snakecircus.learning.fit_pass import FitPass, SpikeQuota, fit_pass
 from snakecircus.learning.joining import join_duplicates
 from snakecircus.learning.mixtures import without_mixtures
 from snakecircus.learning.schedule import Schedule
-from snakecircus.learning.splitting import split
+from snakecircus.learning.splitting import split, with_cuts
 from snakecircus.settings.sections import Clustering
 from snakecircus.signal.parallel import ordered_map, release_memory
 from snakecircus.signal.whitened import Whitened
@@ -62,7 +62,7 @@ def _revised(
     seen: FitPass, growing: bool, whitened: Whitened, settings: Clustering, threads: int
 ) -> tuple[list[CandidateUnit], int, float]:
     """The next candidates, how many of them are new, and the share of the signal that sums and fragments held."""
-    needed = pruning.needed(seen.candidates)
+    needed = with_cuts(pruning.needed(seen.candidates), whitened, settings, not growing, threads)
     fitted = _without_mixtures(needed, whitened, settings)
     candidates, variants = fragments.merge_fragments(fitted, seen.seconds, whitened, final=not growing)
     if not growing:  # no later pass would see a sum that mending has made

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snakecircus.signal.compiled import kernel
 from snakecircus.signal.rounding import as_int16
 
 UNSORTED_BYTES = 4 << 20
@@ -26,6 +27,22 @@ def compact(features: np.ndarray) -> np.ndarray:
 
 def expanded(stored: np.ndarray) -> np.ndarray:
     return np.multiply(stored, np.float32(1 / STEPS_PER_SD), dtype=np.float32)
+
+
+def projected(stored: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """(events,) the products of compact features with a flat `line`, without expanding them."""
+    return _products(np.ascontiguousarray(stored).reshape(len(stored), -1), (line / STEPS_PER_SD).astype(np.float32))
+
+
+@kernel
+def _products(rows: np.ndarray, line: np.ndarray) -> np.ndarray:
+    products = np.empty(len(rows), np.float32)
+    for row in range(len(rows)):
+        product = np.float32(0)
+        for at in range(len(line)):
+            product += np.float32(rows[row, at]) * line[at]
+        products[row] = product
+    return products
 
 
 def joined(parts: list[Events]) -> Events:

@@ -51,7 +51,7 @@ class Regression:
             present = self._templates.channels[block] >= 0
             return denoised(shapes.reshape(sums.shape), precisions[block] / tuning.RESIDUAL_VARIANCE, present)
 
-        solved = [own for block in ordered_map(solve, blocks, threads) for own in zip(*block, strict=True)]
+        solved = (own for block in ordered_map(solve, blocks, threads) for own in zip(*block, strict=True))
         candidates = []
         for unit, ((shapes, error), (_, spikes, features)) in enumerate(zip(solved, pools, strict=True)):
             own = CandidateUnit(self._templates.channels[unit], shapes, precisions[unit], spikes, features, 0.0)

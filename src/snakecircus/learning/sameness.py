@@ -5,7 +5,7 @@ import numpy as np
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit, on_channels
 from snakecircus.learning.features import apart_in_drift, spread_limits
-from snakecircus.learning.pool import expanded
+from snakecircus.learning.pool import projected
 from snakecircus.learning.separation import Group, are_apart, are_bridged, are_one_burst, fire_independently
 from snakecircus.signal.statistics import median
 from snakecircus.signal.subsample import PHASES, delayed
@@ -81,9 +81,7 @@ def _line_between(
 def _along(candidate: CandidateUnit, line: np.ndarray, components: np.ndarray) -> np.ndarray:
     """(spikes,) how far each lies from the candidate's waveform, along a waveform on its channels."""
     features = candidate.features(line, components).ravel()
-    places = expanded(candidate.residuals).reshape(len(candidate), -1) @ (
-        features / max(np.linalg.norm(features), 1e-9)
-    )
+    places = projected(candidate.residuals, features / max(np.linalg.norm(features), 1e-9))
     size = np.vdot(candidate.waveform, line) / max(np.linalg.norm(line), 1e-9)
     places = places + (candidate.spikes["amplitude"] - 1) * size
     return places - median(places)

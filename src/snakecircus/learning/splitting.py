@@ -1,48 +1,62 @@
 """Splits a unit whose spikes, with all others subtracted, fall into two groups."""
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
 from snakecircus import tuning
 from snakecircus.learning.candidate import CandidateUnit, regress, rescaled
-from snakecircus.learning.cuts import find_cuts
+from snakecircus.learning.cuts import cut_finder
 from snakecircus.learning.sameness import are_one_cell
 from snakecircus.settings.sections import Clustering
+from snakecircus.signal.parallel import begun
 from snakecircus.signal.whitened import Whitened
 
 SAME_CUT_SHARE = 0.2  # two cuts are one if they differ by less than this share of the smaller side
 
 
-def split(
+def with_cuts(
     candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering, final: bool, threads: int
-) -> tuple[list[CandidateUnit], list[CandidateUnit]]:
-    """The candidates that stay whole, and the parts of the others: groups too far apart to be joined again.
+) -> list[CandidateUnit]:
+    """Begins the search for cuts, which spare threads carry on until `split` asks for them.
 
     Every pass tries every unit again. Many part only once their neighbours' templates have improved.
     """
-    least_distance = settings.sim_same_elec + tuning.HYSTERESIS
+    finders = [
+        cut_finder(own, whitened, _least_distance(settings)) if len(own) >= 2 * _fewest(own, final) else list
+        for own in candidates
+    ]
+    return [replace(own, cuts=cuts) for own, cuts in zip(candidates, begun(finders, threads), strict=True)]
 
-    def fewest(own: CandidateUnit) -> float:
-        return max(tuning.SURE_SPIKES, tuning.SURE_SHARE * len(own)) if final else tuning.FEWEST_SPIKES
 
-    def halves_of(own: CandidateUnit, cuts: list[np.ndarray]) -> list[CandidateUnit]:
-        for second in _distinct(cuts, fewest(own)):
+def split(
+    candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering, final: bool, threads: int
+) -> tuple[list[CandidateUnit], list[CandidateUnit]]:
+    """From candidates `with_cuts`: those that stay whole, and the others' parts, too far apart to be joined again."""
+
+    def halves_of(own: CandidateUnit) -> list[CandidateUnit]:
+        for second in _distinct(own.cuts(), _fewest(own, final)):
             halves = [_part(own, members, whitened) for members in (~second, second)]
-            if not are_one_cell(halves[0], halves[1], 0, whitened, least_distance, settings.cc_merge):
+            if not are_one_cell(halves[0], halves[1], 0, whitened, _least_distance(settings), settings.cc_merge):
                 return halves
         return []
 
     whole: list[CandidateUnit] = []
     parts: list[CandidateUnit] = []
     for depth in range(tuning.SPLIT_DEPTH):
-        large = [len(own) >= 2 * fewest(own) for own in candidates]
-        cuts = iter(find_cuts(list(compress(candidates, large)), whitened, least_distance, threads))
-        halved = [halves_of(own, next(cuts)) if tried else [] for own, tried in zip(candidates, large, strict=True)]
+        candidates = with_cuts(candidates, whitened, settings, final, threads) if depth else candidates
+        halved = [*map(halves_of, candidates)]
         (parts if depth else whole).extend(own for own, halves in zip(candidates, halved, strict=True) if not halves)
         candidates = [half for halves in halved for half in halves]
     return whole, parts + candidates
+
+
+def _least_distance(settings: Clustering) -> float:
+    return settings.sim_same_elec + tuning.HYSTERESIS
+
+
+def _fewest(candidate: CandidateUnit, final: bool) -> float:
+    return max(tuning.SURE_SPIKES, tuning.SURE_SHARE * len(candidate)) if final else tuning.FEWEST_SPIKES
 
 
 def _distinct(cuts: list[np.ndarray], fewest: float) -> list[np.ndarray]:

@@ -37,7 +37,8 @@ def factored(channels: np.ndarray, shapes: np.ndarray) -> Factored:
     used[:, 0] |= ~used.any(axis=1)
     order = np.argsort(~used, axis=1, kind="stable")[:, : used.sum(axis=1).max()]
     channels = np.take_along_axis(np.where(used, channels, -1), order, axis=1).astype(np.int32)
-    shapes = shapes[np.arange(len(order))[:, None], :, order].swapaxes(1, 2).astype(np.float32)
+    places = np.arange(shapes[..., 0].size, step=shapes.shape[2]).reshape(len(shapes), -1, 1) + order[:, None]
+    shapes = shapes.reshape(-1, shapes.shape[3]).take(places, axis=0).astype(np.float32, copy=False)
     rows = shapes.reshape(len(shapes), -1, shapes.shape[3])
     # The rows' span, by subspace iteration: a full decomposition takes ten times as long.
     grams, n_samples = (rows.mT @ rows).astype(float), shapes.shape[3]

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import TypeVar
 
 from snakecircus.signal.progress import track
@@ -22,6 +22,23 @@ def ordered_map(
     _keep_freed_memory()
     values = _run_ahead(function, items, threads) if threads > 1 else map(function, items)
     return track(values, len(items), label) if label else values
+
+
+def begun(tasks: Sequence[Callable[[], Value]], threads: int) -> list[Callable[[], Value]]:
+    """The same tasks, on which the other threads start at once, from the last. The caller is free meanwhile.
+
+    Calling one gives its value, and does the work only if no other thread has taken it.
+    """
+    if threads < 2:
+        return list(tasks)
+
+    def value_of(task: Callable[[], Value], future: Future[Value]) -> Value:
+        return task() if future.cancel() else future.result()
+
+    pool = ThreadPoolExecutor(threads - 1)
+    waiting = [partial(value_of, task, pool.submit(task)) for task in reversed(tasks)]
+    pool.shutdown(wait=False)
+    return [*reversed(waiting)]
 
 
 def shared_cache(function: Callable[[Item], Value], size: int) -> Callable[[Item], Value]:
