@@ -21,13 +21,14 @@ TOLERANCE = 0.1
 CLEAR_SNR = 5
 
 
-def from_bombcell(phy: Path, params: dict, n_spikes: int) -> np.ndarray:
+def from_bombcell(phy: Path, params: dict, n_spikes: int, detrends: bool) -> np.ndarray:
     """From peak to peak, in the mean of so many spikes."""
     settings = bombcell.get_default_parameters(
         str(phy), str(phy / params["dat_path"]), gain_to_uV=params["uv_per_count"]
     )
     settings |= {"nChannels": params["n_channels_dat"], "nSyncChannels": 0, "ephys_sample_rate": params["sample_rate"]}
     settings |= {"computeDrift": True, "computeDistanceMetrics": True, "nRawSpikesToExtract": n_spikes}
+    settings["detrendWaveform"] = detrends
     with tempfile.TemporaryDirectory() as folder:
         metrics, *_ = bombcell.run_bombcell(str(phy), folder, settings | {"plotGlobal": False, "verbose": False})
     for name in ("maxDriftEstimate", "isolationDistance"):
@@ -57,15 +58,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="a recording's results")
     parser.add_argument("--spikes", type=int, default=100, help="how many of a unit bombcell averages")
+    parser.add_argument("--no-detrend", action="store_true", help="bombcell leaves each spike's slope as it is")
     options = parser.parse_args()
     phy, units = options.folder.resolve() / "phy", pd.read_csv(options.folder / "units.tsv", sep="\t")
     params = runpy.run_path(str(phy / "params.py"))
     read, made = from_spikeinterface(phy, params)
+    from_traces = from_bombcell(phy, params, options.spikes, not options.no_detrend)
     ratios = {
         "phylib, from the templates": from_phylib(phy, params) / units.peak_to_peak_uv,
         "SpikeInterface, from the templates": read / units.amplitude_uv,
         "SpikeInterface, from the traces": made / units.amplitude_uv,
-        "bombcell, from the traces": from_bombcell(phy, params, options.spikes) / units.peak_to_peak_uv,
+        "bombcell, from the traces": from_traces / units.peak_to_peak_uv,
     }
     groups = {
         "all": units.snr.notna(),
