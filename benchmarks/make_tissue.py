@@ -30,7 +30,7 @@ TRAITS = {
     "wander": "each cell also moves a few um on its own, in any direction, and pulses with the heart",
     "muscle": "bouts of noise that all channels share, with unequal gains",
 }
-RATE, TICK_S = 30000, 0.01
+RATE, TICK_S, RARE_HZ = 30000, 0.01, 0.1
 BEFORE, WIDTH, PHASES, WIDTHS = 45, 165, 6, (1.0, 1.04, 1.08, 1.12)
 THERMAL_UV, REACH_UM, STEP_UM = 6.0, 200, 2.0
 UV_UM_PER_NA = 2e3 / (4 * np.pi * 0.3)  # 0.3 S/m, doubled by the insulating shank
@@ -44,6 +44,7 @@ class Tissue:
     drift_um: float  # range of the slow drift
     bursting: float  # share of pyramidal cells
     rate_hz: float = 1.5  # of the median pyramidal cell; interneurons are nearly 5 times as busy
+    rare: float = 0  # share of cells that fire at RARE_HZ instead
 
 
 KINDS = {
@@ -51,6 +52,7 @@ KINDS = {
     "acute": Tissue(grid(2, 32, 1) * [32, 15], 300, 30000, 45, 0.3),
     "hippocampus": Tissue(grid(2, 2, 20), 900, 160000, 10, 0.8, 0.4),
     "hour": Tissue(staggered(32), 3600, 30000, 25, 0.3),
+    "rare": Tissue(staggered(32), 3600, 30000, 25, 0.3, rare=0.4),
     "cortex384": Tissue(staggered(384), 300, 30000, 12, 0.3),
 }
 
@@ -122,7 +124,9 @@ class Cell:
 
 
 def spike_times(cell: Cell, tissue: Tissue, animal: Animal, traits: set[str], rng: np.random.Generator) -> np.ndarray:
-    rate_hz = np.clip(rng.lognormal(np.log(tissue.rate_hz * (1 if cell.pyramidal else 7 / 1.5)), 1.0), 0.1, 50)
+    rate_hz = np.clip(rng.lognormal(np.log(tissue.rate_hz * (1 if cell.pyramidal else 7 / 1.5)), 1.0), RARE_HZ, 50)
+    if tissue.rare and rng.random() < tissue.rare:
+        rate_hz = RARE_HZ
     drive = rng.uniform(0.2, 1.2) * animal.state + rng.uniform(0, 0.9) * smooth_noise(rng, animal.ticks, 30)
     drive = np.exp(drive if "synchrony" in traits else 0 * drive)
     ticks = rng.choice(animal.ticks, rng.poisson(rate_hz * animal.ticks * TICK_S), p=drive / drive.sum())

@@ -21,19 +21,32 @@ TOLERANCE = 0.1
 CLEAR_SNR = 5
 
 
-def from_bombcell(phy: Path, params: dict, n_spikes: int, detrends: bool) -> np.ndarray:
-    """From peak to peak, in the mean of so many spikes."""
+def from_bombcell(phy: Path, params: dict, **changes: object) -> dict:
+    """Its `rawAmplitude` is from peak to peak, in the mean of some spikes."""
     settings = bombcell.get_default_parameters(
         str(phy), str(phy / params["dat_path"]), gain_to_uV=params["uv_per_count"]
     )
     settings |= {"nChannels": params["n_channels_dat"], "nSyncChannels": 0, "ephys_sample_rate": params["sample_rate"]}
-    settings |= {"computeDrift": True, "computeDistanceMetrics": True, "nRawSpikesToExtract": n_spikes}
-    settings["detrendWaveform"] = detrends
     with tempfile.TemporaryDirectory() as folder:
-        metrics, *_ = bombcell.run_bombcell(str(phy), folder, settings | {"plotGlobal": False, "verbose": False})
+        return bombcell.run_bombcell(str(phy), folder, settings | changes | {"plotGlobal": False, "verbose": False})[0]
+
+
+def bombcell_ratios(phy: Path, params: dict, ours_uv: pd.Series) -> dict[str, pd.Series]:
+    metrics = from_bombcell(phy, params, computeDrift=True, computeDistanceMetrics=True)
     for name in ("maxDriftEstimate", "isolationDistance"):
         print(f"bombcell gives a {name} for {np.isfinite(metrics[name]).sum()} units.")
-    return metrics["rawAmplitude"]
+    width = np.load(phy / "templates.npy", mmap_mode="r").shape[1]
+    # It spaces its spikes evenly, so one more of them makes nearly all of them other ones.
+    usual, others, many = (
+        pd.Series(from_bombcell(phy, params, spike_width=width, nRawSpikesToExtract=count)["rawAmplitude"])
+        for count in (100, 101, 1000)
+    )
+    return {
+        "bombcell, from the traces": metrics["rawAmplitude"] / ours_uv,
+        "bombcell, with the templates' spike_width": usual / ours_uv,
+        "bombcell, with that and 1000 spikes": many / ours_uv,
+        "bombcell with that width, against itself on other spikes": usual / others,
+    }
 
 
 def from_phylib(phy: Path, params: dict) -> np.ndarray:
@@ -44,32 +57,31 @@ def from_phylib(phy: Path, params: dict) -> np.ndarray:
 
 
 def from_spikeinterface(phy: Path, params: dict) -> list[np.ndarray]:
-    """The peaks of the templates as it reads them, and of those that it makes from the traces."""
+    """(units, channels) the peaks of the templates as it reads them, and of those that it makes from the traces."""
     read = read_kilosort_as_analyzer(phy, gain_to_uV=params["uv_per_count"], offset_to_uV=0)
     layout = params["sample_rate"], params["dtype"], params["n_channels_dat"]
     traces = read_binary(phy / params["dat_path"], *layout, gain_to_uV=params["uv_per_count"], offset_to_uV=0)
     traces.set_dummy_probe_from_locations(np.load(phy / "channel_positions.npy"))
     made = create_sorting_analyzer(read_phy(phy), traces, sparse=False)
     made.compute({"random_spikes": {"seed": 0}, "templates": {}})
-    return [np.abs(own.get_extension("templates").get_data()).max(axis=(1, 2)) for own in (read, made)]
+    return [np.abs(own.get_extension("templates").get_data()).max(axis=1) for own in (read, made)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="a recording's results")
-    parser.add_argument("--spikes", type=int, default=100, help="how many of a unit bombcell averages")
-    parser.add_argument("--no-detrend", action="store_true", help="bombcell leaves each spike's slope as it is")
     options = parser.parse_args()
     phy, units = options.folder.resolve() / "phy", pd.read_csv(options.folder / "units.tsv", sep="\t")
     params = runpy.run_path(str(phy / "params.py"))
     read, made = from_spikeinterface(phy, params)
-    from_traces = from_bombcell(phy, params, options.spikes, not options.no_detrend)
+    rows = pd.Index(np.load(phy / "channel_map.npy")).get_indexer(units.channel)
     ratios = {
         "phylib, from the templates": from_phylib(phy, params) / units.peak_to_peak_uv,
-        "SpikeInterface, from the templates": read / units.amplitude_uv,
-        "SpikeInterface, from the traces": made / units.amplitude_uv,
-        "bombcell, from the traces": from_traces / units.peak_to_peak_uv,
-    }
+        "SpikeInterface, from the templates": read[units.index, rows] / units.amplitude_uv,
+        "SpikeInterface, from the traces": made[units.index, units.channel] / units.amplitude_uv,
+        "SpikeInterface, from the templates, on any channel": read.max(axis=1) / units.amplitude_uv,
+        "SpikeInterface, from the traces, on any channel": made.max(axis=1) / units.amplitude_uv,
+    } | bombcell_ratios(phy, params, units.peak_to_peak_uv)
     groups = {
         "all": units.snr.notna(),
         "good": units.label == "good",
