@@ -104,6 +104,9 @@ MOST_BURIED = 0.7
 # Two templates fire at a fixed lag if, to within this time, they share so many spikes, so many times what chance would
 # give, and this share of the rarer one's.
 FIXED_LAG_MS, FEWEST_LOCKED, LEAST_LOCKED_EXCESS, LEAST_LOCKED_SHARE = 0.12, 6, 8.0, 0.08
+# With a smaller share, so many spikes at once are tried as a rare cell, if the two leave this share of its energy over.
+# Cells that answer a stimulus together leave up to 3%.
+FEWEST_HIDDEN, HIDDEN_LEFTOVER = 12, 0.05
 # Shares of a template's spikes.
 MOSTLY, NEARLY_ALWAYS = 0.5, 0.85
 # A piece with less than this share of a unit's energy may be no more than that unit's own variation.
@@ -167,6 +170,8 @@ VALLEY_EVIDENCE = 11.0
 # Across a gap of so many spreads noise carries next to no spikes. If its middle third holds this share of them, it is
 # one cell on its way. A sine wave leaves 15% there.
 BRIDGE_SPREADS, BRIDGE_SHARE = 5.0, 0.11
+# Only spikes of this share of the usual size count there. Strays of small cells lie between any two large ones.
+BRIDGE_AMPLITUDE = 0.7
 # Groups pass into each other if, where the spikes change from one to the other, they are this much closer than overall.
 PASSING_SHARE = 0.6
 # Spikes of a burst come within this time and have shrunk. A group is the rest of another's bursts if so many more of

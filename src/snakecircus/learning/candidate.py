@@ -120,6 +120,20 @@ def rescaled(candidate: CandidateUnit) -> CandidateUnit:
     return replace(candidate, shapes=shapes, precision=precision, spikes=spikes, error=candidate.error * scale**2)
 
 
+def on_own_spikes(whole: CandidateUnit, spikes: np.ndarray, residuals: np.ndarray, whitened: Whitened) -> CandidateUnit:
+    """The candidate that some of another's spikes make.
+
+    Its difference from the whole is not denoised: that would halve the distance between two small cells.
+    """
+    change, precision, residuals = regress(spikes, residuals, whole.energy, whitened)
+    shapes = whole.shapes.copy()
+    shapes[:, : change.shape[1]] += change @ whitened.basis.components
+    rate_hz = whole.rate_hz * len(spikes) / len(whole)
+    error = np.count_nonzero(change[0]) * tuning.RESIDUAL_VARIANCE / precision[0, 0]
+    part = CandidateUnit(whole.channels, shapes, precision, spikes, residuals, rate_hz, error, whole.noise_variance)
+    return rescaled(replace(part, background=whole.background))
+
+
 def on_channels(values: np.ndarray, channels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """(..., width, n) from `channels` to `wanted`, with zeros on the new ones."""
     same = (wanted[:, None] == channels) & (channels >= 0)

@@ -43,7 +43,14 @@ def are_one_cell(
     their_line = delayed(on_channels(line, first.channels, second.channels), -lag)
     low = Group(_along(first, line, whitened.basis.components)[telling[0]], times[0][telling[0]])
     high = Group(_along(second, their_line, whitened.basis.components)[telling[1]] + gap, times[1][telling[1]])
-    return (not proven and are_bridged(low, high, limits[0])) or not are_apart(low, high, least_distance, *limits)
+    full_sized = _full_sized(first, low, telling[0]), _full_sized(second, high, telling[1])
+    return (not proven and are_bridged(*full_sized, limits[0])) or not are_apart(low, high, least_distance, *limits)
+
+
+def _full_sized(candidate: CandidateUnit, group: Group, marks: np.ndarray) -> np.ndarray:
+    """The places of those that are not much smaller than usual. The group holds the marked spikes."""
+    amplitudes = candidate.spikes["amplitude"][marks]
+    return group.places[amplitudes >= tuning.BRIDGE_AMPLITUDE * median(amplitudes)]
 
 
 def _are_variants(first: CandidateUnit, second: CandidateUnit, correlation: float, whitened: Whitened) -> bool:

@@ -44,10 +44,10 @@ def are_apart(low: Group, high: Group, least_distance: float, least_spread: floa
     return bool(passage > min(tuning.PASSING_SHARE * gap, least_distance * max(local_spread, least_spread)))
 
 
-def are_bridged(low: Group, high: Group, least_spread: float) -> bool:
-    """Whether spikes fill a gap far too wide for noise to, as when a cell swings between two places."""
-    low_centre, high_centre = median(low.places), median(high.places)
-    gap, places = high_centre - low_centre, np.concatenate((low.places, high.places))
+def are_bridged(low: np.ndarray, high: np.ndarray, least_spread: float) -> bool:
+    """Whether places fill a gap far too wide for noise to, as when a cell swings to and fro."""
+    low_centre, high_centre = median(low), median(high)
+    gap, places = high_centre - low_centre, np.concatenate((low, high))
     between = np.abs(places - (low_centre + high_centre) / 2) < gap / 6
     return bool(gap > tuning.BRIDGE_SPREADS * least_spread and between.mean() > tuning.BRIDGE_SHARE)
 

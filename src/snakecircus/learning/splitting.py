@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from snakecircus import tuning
-from snakecircus.learning.candidate import CandidateUnit, regress, rescaled
+from snakecircus.learning.candidate import CandidateUnit, on_own_spikes
 from snakecircus.learning.cuts import cut_finder
 from snakecircus.learning.sameness import are_one_cell
 from snakecircus.settings.sections import Clustering
@@ -36,7 +36,10 @@ def split(
 
     def halves_of(own: CandidateUnit) -> list[CandidateUnit]:
         for second in _distinct(own.cuts(), _fewest(own, final)):
-            halves = [_part(own, members, whitened) for members in (~second, second)]
+            halves = [
+                on_own_spikes(own, own.spikes[members], own.residuals[members], whitened)
+                for members in (~second, second)
+            ]
             if not are_one_cell(halves[0], halves[1], 0, whitened, _least_distance(settings), settings.cc_merge):
                 return halves
         return []
@@ -68,17 +71,3 @@ def _distinct(cuts: list[np.ndarray], fewest: float) -> list[np.ndarray]:
         if smaller >= fewest and all(min(own, len(cut) - own) >= SAME_CUT_SHARE * smaller for own in differences):
             kept.append(cut)
     return kept
-
-
-def _part(candidate: CandidateUnit, members: np.ndarray, whitened: Whitened) -> CandidateUnit:
-    """Its difference from the whole is not denoised: that would halve the distance between two small cells."""
-    spikes = candidate.spikes[members]
-    change, precision, residuals = regress(spikes, candidate.residuals[members], candidate.energy, whitened)
-    shapes = candidate.shapes.copy()
-    shapes[:, : change.shape[1]] += change @ whitened.basis.components
-    rate_hz = candidate.rate_hz * len(spikes) / len(members)
-    error = np.count_nonzero(change[0]) * tuning.RESIDUAL_VARIANCE / precision[0, 0]
-    part = CandidateUnit(
-        candidate.channels, shapes, precision, spikes, residuals, rate_hz, error, candidate.noise_variance
-    )
-    return rescaled(replace(part, background=candidate.background))
