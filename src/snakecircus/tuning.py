@@ -140,7 +140,7 @@ COMPANY_SHARE, COMPANY_SIZE, ROUGH_ENERGY = 0.15, 0.2, 40.0
 FIRST_CHANNEL_S, FIRST_LIMITS_S = 1070, (15, 80)
 FULL_CHANNEL_S, FULL_LIMITS_S = 6400, (60, 450)
 # A long recording has rarer cells to find. Its full sample is at least this share of it, up to so many seconds.
-FULL_SHARE, LONGEST_CHANNEL_S, LONGEST_LIMITS_S = 1 / 4, 19_200, (600, 1800)
+FULL_SHARE, LONGEST_CHANNEL_S, LONGEST_LIMITS_S = 1 / 4, 19_200, (600, 3600)
 # Each pass takes this much more than the last, so most of the revising is done on small samples.
 GROWTH = 1.5
 # Under drift, learning starts with this share of the recording, nearest to the usual displacement.
