@@ -129,12 +129,21 @@ def test_no_templates_give_no_trains_and_leave_every_crossing(planted, amp_auto)
 
 def test_memory_grows_with_the_spikes_and_not_with_the_traces(planted):
     scene = planted(np.arange(500, 400_000, 500), 400_000)
-    chunks, peaks = scene.whitened.chunks(0.25), []
-    for count in (80, 10, 80):  # the first loads the kernels, and fills Python's stores of freed objects
-        whitened = scene.whitened
-        tracemalloc.start()
-        fit_chunks(whitened, scene.templates, chunks[:count], Fitting(collect_all=True), 1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+    whitened, held = scene.whitened, []
+    read, chunks = whitened.read, whitened.chunks(0.25)
+
+    def counted_read(chunk):
+        # Python keeps small freed objects for later, as many as earlier tests left room for.
+        blocks = tracemalloc.take_snapshot().traces
+        held.append(sum(own.size for own in blocks if own.domain == np.lib.tracemalloc_domain or own.size > 512))
+        return read(chunk)
+
+    scene.fit(1, collect_all=True)  # loads the kernels
+    whitened.read = counted_read
+    tracemalloc.start()
+    try:
+        fit_chunks(whitened, scene.templates, chunks, Fitting(collect_all=True), 1)
+    finally:
         tracemalloc.stop()
-    # A chunk has 10 spikes, and 80,000 bytes of traces.
-    assert (peaks[2] - peaks[1]) / 70 < 1500
+    # A chunk has 10 spikes of 20 bytes, and 80,000 bytes of traces.
+    assert 200 <= (held[79] - held[9]) / 70 < 500
