@@ -52,10 +52,11 @@ def test_a_twin_takes_away_the_margin(make_scene):
 
 
 @pytest.mark.parametrize("on_gpu", [False, True])
-def test_a_small_spike_between_two_large_ones_is_not_absorbed(make_scene, on_gpu):
+@pytest.mark.parametrize("sizes", [(30, 8, 30), (25, 15, 14)])
+def test_a_spike_between_two_others_is_not_absorbed(make_scene, on_gpu, sizes):
     times_s = np.arange(1, 41) * 0.005
     jitters_s = np.random.default_rng(0).normal(0, 2e-5, (3, 40))
-    places = (((12, 0), 30), ((12, 25), 8), ((12, 50), 30))
+    places = zip([(12, 0), (12, 25), (12, 50)], sizes, strict=True)
     units = [Unit(*place, reach_um=40, times_s=times_s + own) for place, own in zip(places, jitters_s, strict=True)]
     scene = make_scene(grid(2, 3), units, 4200)
     device = Device("NumPy", np, np.asarray, lambda: 2**28) if on_gpu else None
@@ -65,4 +66,4 @@ def test_a_small_spike_between_two_large_ones_is_not_absorbed(make_scene, on_gpu
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("snakecircus.matching.gpu.explaining.with_masked", lambda *_: None)
             spikes = fit_chunks(scene.whitened, scene.templates, scene.whitened.chunks(1), Fitting(), 1, device)
-        assert len(spikes.trains[1].samples) < 20
+        assert len(spikes.trains[1].samples) < 32

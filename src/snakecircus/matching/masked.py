@@ -1,4 +1,4 @@
-"""A small spike that two larger ones mask by growing. It shows only when all three amplitudes are free."""
+"""A spike that two others mask by growing. It shows only when all three amplitudes are free."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ Three = tuple[float, Spike, Spike, Spike]  # with their objective
 
 @inner
 def with_masked(bank: Bank, spike: Spike, partner: Spike, window: Window) -> Three:
-    """The best of the two together with a third that is smaller than either."""
+    """The best of the two together with a third."""
     none = (IMPOSSIBLE, NONE, NONE, NONE)
     if spike[2] + partner[2] <= 2:  # they have not grown
         return none
@@ -49,12 +49,11 @@ def _best_third(bank: Bank, spike: Spike, partner: Spike, window: Window) -> tup
     own_norm = _terms(scores, bank, other, other_time)[1] - cross * cross / norm
     share, softness, other_softness = splat(cross / norm), splat(1 / norm), splat(1 / own_norm)
     taps, other_taps, n_lags = taps_of(time, 1.0), taps_of(other_time, 1.0), bank.overlaps.shape[1]
-    most_energy = min(bank.norms[unit, 0], bank.norms[other, 0])
     best, best_pair, best_sample = 0.0, -1, 0
     for partner_pair in range(bank.bounds[other] + 1, bank.rival_stops[other]):
         third = bank.others[partner_pair]
         energy, precision = bank.norms[third, 0], bank.amplitude_precision[third]
-        if energy >= most_energy or not 0 <= window.pairs[third] < bank.rival_stops[unit]:
+        if third == unit or not 0 <= window.pairs[third] < bank.rival_stops[unit]:
             continue
         lags = window.pairs[third] * n_lags + shift_of(bank, time) + TAPS
         other_lags, highest = partner_pair * n_lags + shift_of(bank, other_time) + TAPS, splat(0)

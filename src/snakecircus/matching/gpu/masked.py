@@ -1,4 +1,4 @@
-"""A small spike that two larger ones mask, as in `matching.masked`."""
+"""A spike that two others mask, as in `matching.masked`."""
 
 from functools import partial
 
@@ -18,9 +18,9 @@ def with_masked(windows: Windows, pairs: Array, rows: Array, times: Array) -> Ex
         return None
     owners, units = windows.owners[rows[:, 0]], windows.units[rows]
     twos, thirds = ragged(xp, windows.first_rows[owners], windows.row_stops[owners])
-    energies, others, partners = bank.norms[:, 0], windows.units[thirds], units[:, 1][twos]
-    partner_pairs, smaller = bank.pair_of(partners, others), energies[others] < xp.min(energies[units], axis=1)[twos]
-    tried = marked(xp, smaller & (partner_pairs >= 0) & (partner_pairs < bank.rival_stops[partners]))
+    others, partners = windows.units[thirds], units[:, 1][twos]
+    partner_pairs, is_new = bank.pair_of(partners, others), (others != partners) & (others != units[:, 0][twos])
+    tried = marked(xp, is_new & (partner_pairs >= 0) & (partner_pairs < bank.rival_stops[partners]))
     if not len(tried):
         return None
     twos, thirds = twos[tried], thirds[tried]
