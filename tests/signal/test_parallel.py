@@ -1,11 +1,13 @@
 """Work that is shared among threads."""
 
 import threading
+import weakref
 from functools import partial
 
+import numpy as np
 import pytest
 
-from snakecircus.signal.parallel import begun
+from snakecircus.signal.parallel import begun, shared_cache
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -41,3 +43,18 @@ def test_a_begun_task_s_fault_reaches_the_caller(threads):
     (task,) = begun([lambda: 1 / 0], threads)
     with pytest.raises(ZeroDivisionError):
         task()
+
+
+def test_cached_values_go_with_their_owner_and_need_no_garbage_collection():
+    class Owner:
+        def __init__(self):
+            self.cached = shared_cache(self.made, 2)
+
+        def made(self, number):
+            return np.full(3, number)
+
+    owner = Owner()
+    value = weakref.ref(owner.cached(7))
+    assert owner.cached(7) is value() and value().tolist() == [7, 7, 7]
+    del owner
+    assert value() is None

@@ -1,7 +1,5 @@
 """The templates as they look in each chunk, and what is left of the traces when their spikes are taken out."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from snakecircus.matching.bank import Bank, build_bank
@@ -30,7 +28,7 @@ class Banks:
             self._shares = energies / energies.sum(axis=1, keepdims=True).clip(1e-12)
         # Each thread works through one state at a time, and its next must not push out another thread's.
         self.in_state = shared_cache(self._built_for, threads + 1)
-        self.loudness = lru_cache(LOUDNESSES_KEPT)(self._loudness)
+        self.loudness = shared_cache(self._loudness, LOUDNESSES_KEPT)
 
     def __call__(self, chunk: Chunk) -> tuple[Separable, Bank]:
         state = self.whitened.state(chunk)

@@ -3,11 +3,13 @@
 import ctypes
 import platform
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from typing import TypeVar
+from types import MethodType
+from typing import TypeVar, cast
 
 from snakecircus.signal.progress import track
 
@@ -41,8 +43,12 @@ def begun(tasks: Sequence[Callable[[], Value]], threads: int) -> list[Callable[[
     return [*reversed(waiting)]
 
 
-def shared_cache(function: Callable[[Item], Value], size: int) -> Callable[[Item], Value]:
-    """Keeps the last `size` values. A thread waits only for the value that it needs, if another is working that out."""
+def shared_cache(method: Callable[[Item], Value], size: int) -> Callable[[Item], Value]:
+    """Keeps a method's last `size` values. A thread waits only for the one that it needs, if another is working it out.
+
+    The method's object may store this. It is held weakly, or it and its values would stay until garbage is collected.
+    """
+    function, owner = cast(MethodType, method).__func__, weakref.proxy(cast(MethodType, method).__self__)
     slots: Callable[[Item], tuple[threading.Lock, list[Value]]] = lru_cache(size)(lambda _: (threading.Lock(), []))
     finding = threading.Lock()
 
@@ -51,7 +57,7 @@ def shared_cache(function: Callable[[Item], Value], size: int) -> Callable[[Item
             making, made = slots(key)
         with making:
             if not made:
-                made.append(function(key))
+                made.append(function(owner, key))
         return made[0]
 
     return value_of
