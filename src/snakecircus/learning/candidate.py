@@ -52,6 +52,16 @@ class CandidateUnit:
         return float(np.vdot(waveform, waveform))
 
     @cached_property
+    def covariance(self) -> np.ndarray:
+        return np.linalg.inv(self.precision)
+
+    @cached_property
+    def in_time(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its spikes' fine times in ascending order, and their places among its spikes."""
+        order = np.argsort(self.spikes["fine_time"])
+        return self.spikes["fine_time"][order], order
+
+    @cached_property
     def fires_alone(self) -> bool:
         """Whether a fair number of its spikes overlap no other."""
         alone = np.count_nonzero(self.spikes["overlap"] < tuning.OVERLAPPED)
@@ -65,8 +75,8 @@ class CandidateUnit:
     @cached_property
     def pauses(self) -> np.ndarray:
         """The fine time from the spike before to each spike."""
-        order, pauses = np.argsort(self.spikes["fine_time"]), np.full(len(self), np.inf)
-        pauses[order[1:]] = np.diff(self.spikes["fine_time"][order])
+        (times, order), pauses = self.in_time, np.full(len(self), np.inf)
+        pauses[order[1:]] = times[1:] - times[:-1]
         return pauses
 
     def telling(self, rate_hz: float) -> np.ndarray:
@@ -79,9 +89,7 @@ class CandidateUnit:
 
     def error_with(self, weights: np.ndarray) -> float:
         """A generous bound on the error of `seen_with`. It grows away from the displacements of its spikes."""
-        return self.error + 2 * tuning.DRIFT_VALUES * (
-            weights @ np.linalg.solve(self.precision, weights) - 1 / self.precision[0, 0]
-        )
+        return self.error + 2 * tuning.DRIFT_VALUES * (weights @ self.covariance @ weights - 1 / self.precision[0, 0])
 
     def features(self, waveform: np.ndarray, components: np.ndarray) -> np.ndarray:
         """A waveform on this candidate's channels, in the space of its residuals."""

@@ -6,6 +6,7 @@ Two cells can be locked too, but they also fire apart, and have the same size ei
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -28,20 +29,18 @@ def merge_fragments(
     found = fixed_lags(candidates, candidates, seconds, whitened)
     pairs = [pair for pair in found if pair.is_common]
     locked = _locked_shares(pairs, candidates)
-    shapes, wholes = [own.shapes for own in candidates], [] if final else hidden_cells(found, candidates, whitened)
+    mended, wholes = candidates.copy(), [] if final else hidden_cells(found, candidates, whitened)
     for pair in pairs:
         unit, piece = candidates[pair.unit], candidates[pair.piece]
         if len(pair.unit_spikes) > tuning.NEARLY_ALWAYS * len(unit):
-            shapes[pair.unit] = shapes[pair.unit] + len(pair.unit_spikes) / len(unit) * part_of(pair, unit, piece)
+            part = len(pair.unit_spikes) / len(unit) * part_of(pair, unit, piece)
+            mended[pair.unit] = replace(unit, shapes=mended[pair.unit].shapes + part)
         elif at_once(pair, whitened) and (locked[pair.piece] > tuning.NEARLY_ALWAYS or _stand_in(pair, unit, piece)):
             wholes.append(whole_of(pair, unit, piece))
-    minor = [
-        pair for pair in pairs if candidates[pair.piece].energy < tuning.MINOR_ENERGY * candidates[pair.unit].energy
-    ]
-    # A rare cell's template may fit more leftovers than spikes of its own, but those are far smaller.
-    leftovers = np.minimum(_locked_shares(minor, candidates), _locked_shares(minor, candidates, power=2))
-    shadows = (locked > tuning.NEARLY_ALWAYS) | (final & (leftovers > tuning.MOSTLY))
-    return [replace(candidates[unit], shapes=shapes[unit]) for unit in np.flatnonzero(~shadows)], wholes
+    shadows = locked > tuning.NEARLY_ALWAYS
+    if final:
+        shadows |= _leftover_shares(pairs, candidates) > tuning.MOSTLY
+    return list(compress(mended, ~shadows)), wholes
 
 
 def without_shadows(
@@ -59,7 +58,7 @@ def without_shadows(
         and len(pair.unit_spikes) < tuning.MOSTLY * len(fitted[pair.unit])
     ]
     wholes = [] if found is fitted else [whole_of(pair, fitted[pair.unit], found[pair.piece]) for pair in rare]
-    return [own for own, is_shadow in zip(found, shadows, strict=True) if not is_shadow] + wholes
+    return [*compress(found, ~shadows), *wholes]
 
 
 def _locked_shares(pairs: list[FixedLagPair], pieces: list[CandidateUnit], power: int = 0) -> np.ndarray:
@@ -71,6 +70,15 @@ def _locked_shares(pairs: list[FixedLagPair], pieces: list[CandidateUnit], power
     for piece, marks in locked.items():
         shares[piece] = np.average(marks, weights=pieces[piece].spikes["amplitude"].astype(float) ** power)
     return shares
+
+
+def _leftover_shares(pairs: list[FixedLagPair], candidates: list[CandidateUnit]) -> np.ndarray:
+    """(candidates,) the share of each one's spikes that come with a far larger unit's."""
+    minor = [
+        pair for pair in pairs if candidates[pair.piece].energy < tuning.MINOR_ENERGY * candidates[pair.unit].energy
+    ]
+    # A rare cell's template may fit more leftovers than spikes of its own, but those are far smaller.
+    return np.minimum(_locked_shares(minor, candidates), _locked_shares(minor, candidates, power=2))
 
 
 def _stand_in(pair: FixedLagPair, unit: CandidateUnit, piece: CandidateUnit) -> bool:

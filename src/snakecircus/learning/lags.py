@@ -56,11 +56,11 @@ def fixed_lags(
     if not units or not pieces:
         return []
     homes, energies = np.array([own.channels[0] for own in pieces]), np.array([own.energy for own in pieces])
-    trains, pairs = [*map(_in_time, pieces)], []
+    trains, pairs = [own.in_time for own in pieces], []
     all_times, counts = np.concatenate([times for times, _ in trains]), np.array([len(own) for own in pieces])
     stretches = np.column_stack([np.cumsum(counts) - counts, np.cumsum(counts)])
     for unit, candidate in enumerate(units):
-        own, own_places = trains[unit] if units is pieces else _in_time(candidate)
+        own, own_places = candidate.in_time
         near = np.flatnonzero((homes[:, None] == candidate.channels).any(axis=1) & (energies < candidate.energy))
         together, least_lags = _commonest_lags(own, all_times, stretches[near], reach, width)
         chance = len(own) * counts[near] * width / PHASES / whitened.rate_hz / seconds
@@ -74,12 +74,6 @@ def fixed_lags(
             lag = median(times[firsts[ours]] - own[ours]) / PHASES
             pairs.append(FixedLagPair(unit, piece, lag, own_places[ours], places[firsts[ours]], bool(is_common)))
     return pairs
-
-
-def _in_time(candidate: CandidateUnit) -> tuple[np.ndarray, np.ndarray]:
-    """Its spikes' times in ascending order, and their places in the candidate."""
-    order = np.argsort(candidate.spikes["fine_time"])
-    return candidate.spikes["fine_time"][order], order
 
 
 @kernel

@@ -19,7 +19,7 @@ def are_one_cell(
 
     `lag` lays the second on the first. With a `least_distance` of 0, only `cc_merge` counts.
     """
-    both = np.linalg.inv(np.linalg.inv(first.precision) + np.linalg.inv(second.precision))[0]
+    both = np.linalg.inv(first.covariance + second.covariance)[0]
     both /= both[0]
     ours = first.seen_with(both) * (first.channels[:, None] == second.channels).any(axis=1, keepdims=True)
     theirs = delayed(on_channels(second.seen_with(both), second.channels, first.channels), lag)
@@ -43,8 +43,11 @@ def are_one_cell(
     their_line = delayed(on_channels(line, first.channels, second.channels), -lag)
     low = Group(_along(first, line, whitened.basis.components)[telling[0]], times[0][telling[0]])
     high = Group(_along(second, their_line, whitened.basis.components)[telling[1]] + gap, times[1][telling[1]])
-    full_sized = _full_sized(first, low, telling[0]), _full_sized(second, high, telling[1])
-    return (not proven and are_bridged(*full_sized, limits[0])) or not are_apart(low, high, least_distance, *limits)
+    if not proven and are_bridged(
+        _full_sized(first, low, telling[0]), _full_sized(second, high, telling[1]), limits[0]
+    ):
+        return True
+    return not are_apart(low, high, least_distance, *limits)
 
 
 def _full_sized(candidate: CandidateUnit, group: Group, marks: np.ndarray) -> np.ndarray:

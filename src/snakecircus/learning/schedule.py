@@ -20,7 +20,7 @@ class Schedule:
         self._planned = min(self.seconds / self._full_s, 1 / 4)
         self.growing, self.done = True, most_passes == 0
         if most_passes == 1:
-            self._finish()
+            self._stop_growing()
 
     def sample(self) -> list[Chunk]:
         return draw_sample(self._whitened, self.seconds, self._drift_share)
@@ -30,14 +30,23 @@ class Schedule:
         self._passes_left -= 1
         unsettled = mended_share > tuning.UNSETTLED_SHARE
         self.done = self._passes_left == 0 or not (self.growing or unsettled)
-        was_full = self._planned >= 1 and self._drift_share >= 1
+        was_full = min(self._planned, self._drift_share) >= 1
+        may_search_again = unsettled and self._passes_left > 2
+        if self._passes_left == 1 or (was_full and not may_search_again):
+            self._stop_growing()
+        else:
+            self._grow(few_are_new=n_new <= tuning.SETTLED_SHARE * n_templates)
+
+    def _grow(self, few_are_new: bool) -> None:
         self._drift_share, self._planned = self._drift_share * tuning.GROWTH, self._planned * tuning.GROWTH
         self.seconds = min(self.seconds * tuning.GROWTH, self._full_s)
-        settled = n_new <= tuning.SETTLED_SHARE * n_templates and self._drift_share >= 1
-        if settled or (self._planned * tuning.GROWTH > 1 and self._drift_share * tuning.GROWTH > 1):
-            self.seconds, self._planned, self._drift_share = self._full_s, 1.0, 1.0
-        if self._passes_left == 1 or (was_full and not (unsettled and self._passes_left > 2)):
-            self._finish()
+        nearly_full = min(self._planned, self._drift_share) * tuning.GROWTH > 1
+        if nearly_full or (few_are_new and self._drift_share >= 1):
+            self._take_full_sample()
 
-    def _finish(self) -> None:
-        self.growing, self.seconds, self._drift_share = False, self._full_s, 1.0
+    def _stop_growing(self) -> None:
+        self.growing = False
+        self._take_full_sample()
+
+    def _take_full_sample(self) -> None:
+        self.seconds, self._planned, self._drift_share = self._full_s, 1.0, 1.0
