@@ -26,13 +26,24 @@ class ChannelClusters(NamedTuple):
     candidates: dict[int, CandidateUnit]  # by label, for the clusters that may be cells
 
 
-def may_hold_a_unit(events: Events, threshold: float) -> bool:
+def cluster_channels(
+    unexplained: list[Events], seconds: float, whitened: Whitened, settings: Clustering
+) -> list[ChannelClusters]:
+    """One after another. The steps are so short that threads lose more in handing over the GIL than they gain."""
+    return [
+        _cluster_channel(channel, events, seconds, whitened, settings)
+        for channel, events in enumerate(unexplained)
+        if _may_hold_a_unit(events, whitened.basis.thresholds[channel])
+    ]
+
+
+def _may_hold_a_unit(events: Events, threshold: float) -> bool:
     """Crossings by noise alone seldom get far beyond the threshold."""
     clear = np.abs(events.spikes["amplitude"]) > tuning.CLEAR_CROSSING * threshold
     return len(clear) >= tuning.FEWEST_SPIKES and clear.sum() >= tuning.FEWEST_SPIKES / 2
 
 
-def cluster_channel(
+def _cluster_channel(
     channel: int, events: Events, seconds: float, whitened: Whitened, settings: Clustering
 ) -> ChannelClusters:
     picked = _picked(np.abs(events.spikes["amplitude"]), settings.smart_search)

@@ -13,7 +13,7 @@ from snakecircus.learning.mixtures import without_mixtures
 from snakecircus.learning.schedule import Schedule
 from snakecircus.learning.splitting import split, with_cuts
 from snakecircus.settings.sections import Clustering
-from snakecircus.signal.parallel import ordered_map, release_memory
+from snakecircus.signal.parallel import release_memory
 from snakecircus.signal.whitened import Whitened
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,8 @@ def learn(whitened: Whitened, settings: Clustering, threads: int) -> Learned:
     if not schedule.sample():
         return Learned([], [], np.zeros(len(whitened.neighbours)))
     seen = fit([], searching=True)
-    first_clusters, detections_hz = _cluster_channels(seen, whitened, settings, threads), seen.crossings / seen.seconds
+    first_clusters = discovery.cluster_channels(seen.unexplained, seen.seconds, whitened, settings)
+    detections_hz = seen.crossings / seen.seconds
     candidates = _joined(
         [candidate for own in first_clusters for candidate in own.candidates.values()], whitened, settings
     )
@@ -74,7 +75,8 @@ def _revised(
     whole, parts = split(candidates, whitened, settings, not growing, threads)
     candidates = whole + parts
     if growing:
-        found = [new for own in _cluster_channels(seen, whitened, settings, threads) for new in own.candidates.values()]
+        clusters = discovery.cluster_channels(seen.unexplained, seen.seconds, whitened, settings)
+        found = [new for own in clusters for new in own.candidates.values()]
         found = fragments.without_shadows(found, fitted, seen.seconds, whitened)
         candidates = _joined(whole + parts + variants + found, whitened, settings, n_judged=len(whole))
     return candidates, max(len(candidates) - n_proven, 0), abs(1 - after / before) if before else 0.0
@@ -88,16 +90,3 @@ def _joined(
     candidates: list[CandidateUnit], whitened: Whitened, settings: Clustering, n_judged: int = 0
 ) -> list[CandidateUnit]:
     return join_duplicates(candidates, whitened, settings.sim_same_elec, settings.cc_merge, n_judged)
-
-
-def _cluster_channels(
-    seen: FitPass, whitened: Whitened, settings: Clustering, threads: int
-) -> list[discovery.ChannelClusters]:
-    def cluster(channel: int) -> discovery.ChannelClusters:
-        return discovery.cluster_channel(channel, seen.unexplained[channel], seen.seconds, whitened, settings)
-
-    thresholds = whitened.basis.thresholds
-    busy = [
-        channel for channel, own in enumerate(seen.unexplained) if discovery.may_hold_a_unit(own, thresholds[channel])
-    ]
-    return list(ordered_map(cluster, busy, threads))

@@ -34,6 +34,7 @@ from snakecircus.store.layout import Layout
 
 log = logging.getLogger(__name__)
 
+ALLOCATIONS_PER_COLLECTION = 50_000  # of garbage
 STOPPED = "The job was stopped: it was cancelled, or reached its time limit."
 DISK_FULL = "The disk is full. Free some space, or change data.output_dir or data.global_tmp, and run again."
 
@@ -49,7 +50,7 @@ class Task:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """Runs in the job, before its script's imports. Searching those for garbage is a tenth of a short job."""
         vars(self).update(fields)
-        gc.set_threshold(50_000)
+        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
 
 
 @dataclass(frozen=True)
