@@ -32,17 +32,16 @@ def from_bombcell(phy: Path, params: dict, **changes: object) -> dict:
 
 
 def bombcell_ratios(phy: Path, params: dict, ours_uv: pd.Series) -> dict[str, pd.Series]:
-    metrics = from_bombcell(phy, params, computeDrift=True, computeDistanceMetrics=True)
-    for name in ("maxDriftEstimate", "isolationDistance"):
-        print(f"bombcell gives a {name} for {np.isfinite(metrics[name]).sum()} units.")
+    measures = {"computeDrift": True, "computeDistanceMetrics": True}
     width = np.load(phy / "templates.npy", mmap_mode="r").shape[1]
-    # It spaces its spikes evenly, so one more of them makes nearly all of them other ones.
-    usual, others, many = (
-        pd.Series(from_bombcell(phy, params, spike_width=width, nRawSpikesToExtract=count)["rawAmplitude"])
-        for count in (100, 101, 1000)
-    )
+    default, usual = from_bombcell(phy, params, **measures), from_bombcell(phy, params, **measures, spike_width=width)
+    for name in ("maxDriftEstimate", "isolationDistance"):
+        print(f"bombcell gives a {name} for {min(np.isfinite(own[name]).sum() for own in (default, usual))} units.")
+    # It spaces its 100 spikes evenly, so one more of them makes nearly all of them other ones.
+    others, many = (from_bombcell(phy, params, spike_width=width, nRawSpikesToExtract=count) for count in (101, 1000))
+    default, usual, others, many = (pd.Series(own["rawAmplitude"]) for own in (default, usual, others, many))
     return {
-        "bombcell, from the traces": metrics["rawAmplitude"] / ours_uv,
+        "bombcell, from the traces": default / ours_uv,
         "bombcell, with the templates' spike_width": usual / ours_uv,
         "bombcell, with that and 1000 spikes": many / ours_uv,
         "bombcell with that width, against itself on other spikes": usual / others,
