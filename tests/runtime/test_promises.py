@@ -6,7 +6,7 @@ import pickle
 import re
 import shutil
 import subprocess
-import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -50,12 +50,12 @@ def release(request, tmp_path_factory):
     cache = getattr(request.config, "cache", None)
     folder = cache.mkdir(f"release-{RELEASE}") if cache else tmp_path_factory.mktemp("release")
     if not (folder / "workflow").exists():
-        command = ["git", "archive", RELEASE, "src", "workflow", "profiles"]
+        command = ["git", "archive", "--format=zip", RELEASE, "src", "workflow", "profiles"]
         archive = subprocess.run(command, cwd=ROOT, capture_output=True) if shutil.which("git") else None
         if not archive or archive.returncode:
             pytest.skip(f"the first release, commit {RELEASE}, is not in this copy's git history")
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
+        with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder)
     return folder
 
 
