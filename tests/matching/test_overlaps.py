@@ -52,8 +52,8 @@ def test_a_twin_takes_away_the_margin(make_scene):
 
 
 @pytest.mark.parametrize("on_gpu", [False, True])
-@pytest.mark.parametrize("sizes", [(30, 8, 30), (25, 15, 14)])
-def test_a_spike_between_two_others_is_not_absorbed(make_scene, on_gpu, sizes):
+@pytest.mark.parametrize(("sizes", "found_without"), [((30, 8, 30), 20), ((25, 15, 14), 32)])
+def test_a_spike_between_two_others_is_not_absorbed(make_scene, on_gpu, sizes, found_without):
     times_s = np.arange(1, 41) * 0.005
     jitters_s = np.random.default_rng(0).normal(0, 2e-5, (3, 40))
     places = zip([(12, 0), (12, 25), (12, 50)], sizes, strict=True)
@@ -66,4 +66,4 @@ def test_a_spike_between_two_others_is_not_absorbed(make_scene, on_gpu, sizes):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("snakecircus.matching.gpu.explaining.with_masked", lambda *_: None)
             spikes = fit_chunks(scene.whitened, scene.templates, scene.whitened.chunks(1), Fitting(), 1, device)
-        assert len(spikes.trains[1].samples) < 32
+        assert len(spikes.trains[1].samples) < found_without
